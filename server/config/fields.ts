@@ -1,0 +1,51 @@
+import proxyAddr from 'proxy-addr';
+import { z } from 'zod';
+
+/** An absolute address to which paths can be appended. */
+export const httpUrl = z.string().refine((value) => {
+  const url = URL.parse(value);
+  return url && /^https?:$/.test(url.protocol) && !url.username && !/[?#]/.test(value);
+}, 'must be an http:// or https:// address with no credentials, query or fragment');
+
+export const origin = z
+  .string()
+  .refine((value) => {
+    const url = URL.parse(value);
+    return url && /^https?:\/\/[^*]+$/.test(url.origin) && url.href === `${url.origin}/`;
+  }, 'must be one origin, such as https://app.example.com, with no path or wildcard')
+  .overwrite((value) => URL.parse(value)?.origin ?? value);
+
+export const pathPrefix = z
+  .string()
+  .regex(/^(\/(?!\.+(\/|$))[\w.~-]+)+\/?$/, 'must be a path such as /api')
+  .overwrite((path) => path.replace(/\/$/, ''));
+
+export const headerMap = z.record(
+  z.string().regex(/^[\w!#$%&'*+.^`|~-]+$/, 'must be a header name'),
+  z.string().regex(/^[\t\x20-\x7e]*$/, 'must be printable ASCII on one line'),
+);
+
+/** An object of the user's own, known by its methods. */
+export function withMethods<T>(...names: (keyof T & string)[]): z.ZodType<T, T> {
+  return z.custom<T>(
+    (value) => names.every((name) => typeof (value as T | null)?.[name] === 'function'),
+    `must be an object with the methods ${names.join(', ')}`,
+  );
+}
+
+export function isProxyList(entries: string[]): boolean {
+  try {
+    proxyAddr.compile(entries);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** Whether an address is plain HTTP to somewhere beyond this machine. */
+export function isInsecure(address: string): boolean {
+  const url = URL.parse(address);
+  return (
+    url?.protocol === 'http:' && !/^(127(\.\d+){3}|\[::1\]|(.+\.)?localhost)$/.test(url.hostname)
+  );
+}

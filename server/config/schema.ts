@@ -1,0 +1,144 @@
+import { z } from 'zod';
+import { DEFAULT_BASE_PATH } from '../../shared/names.js';
+import type { User } from '../../shared/wire.js';
+import type { Logger } from '../monitor.js';
+import type { Sealer } from '../sessions/envelope.js';
+import type { RedisClient } from '../sessions/stores/redis.js';
+import type { Store } from '../sessions/stores/store.js';
+import { headerMap, httpUrl, isProxyList, origin, pathPrefix, withMethods } from './fields.js';
+import { providerSchema } from './provider.js';
+
+const DAY_SECONDS = 86_400;
+const count = z.number().int().positive();
+const seconds = z.number().positive();
+const strings = z.array(z.string().min(1)).min(1);
+
+const providerName = z
+  .string()
+  .regex(/^[a-z0-9][\w-]{0,63}$/i, 'must be up to 64 letters, digits, "-" or "_"')
+  .refine((name) => !(name in {}), 'is a reserved word; choose another name');
+
+const api = z.strictObject({
+  target: httpUrl.optional().describe("The API's address. A preset that knows it needs none."),
+  provider: z.string().optional().describe('Whose credential to send.'),
+  methods: z
+    .array(
+      z
+        .string()
+        .regex(/^[a-z-]+$/i, 'must be an HTTP method')
+        .toUpperCase(),
+    )
+    .min(1)
+    .optional()
+    .describe('The only methods to let through.'),
+  headers: headerMap.default({}).describe('Headers to add to every call.'),
+  credential: z.enum(['user', 'app']).default('user'),
+});
+
+const session = z.strictObject({
+  idleSeconds: seconds.default(90 * DAY_SECONDS),
+  absoluteSeconds: seconds.optional(),
+  cookieName: z
+    .string()
+    .regex(/^(?!__)[\w-]{1,64}$/, 'must be letters, digits, "-" or "_", without a "__" prefix')
+    .optional(),
+  cookieDomain: z
+    .string()
+    .regex(/^\.?[a-z0-9-]+(\.[a-z0-9-]+)*$/i, 'must be a domain name')
+    .optional(),
+  sameSite: z.enum(['lax', 'strict', 'Lax', 'Strict']).default('lax'),
+});
+
+const claimValue = z.union([z.string(), z.number(), z.boolean()]);
+const allowRules = z
+  .strictObject({
+    emailDomains: strings.optional().describe('The verified email must be at one of these.'),
+    groups: strings.optional().describe('The "groups" claim must hold one of these.'),
+    claims: z.record(z.string(), z.union([claimValue, z.array(claimValue).min(1)])).optional(),
+  })
+  .refine((rules) => Object.keys(rules).length > 0, 'needs at least one rule');
+
+export type AllowRules = z.output<typeof allowRules>;
+export type AllowFunction = (user: User, provider: string) => boolean | Promise<boolean>;
+
+const limits = z.strictObject({
+  bodyBytes: count.default(64 * 1024),
+  providerReplyBytes: count.default(1024 * 1024),
+  // A pending login has to fit in one cookie.
+  returnToLength: count.max(2400).default(2048),
+  pendingLogins: count.default(8),
+  providerTimeoutSeconds: seconds.default(15),
+  apiTimeoutSeconds: seconds.default(60),
+  storeTimeoutSeconds: seconds.default(2),
+});
+
+/** Calls a minute from one address; `refresh` is counted by session. */
+const rateLimits = z.strictObject({
+  login: count.default(1200),
+  device: count.default(300),
+  connect: count.default(120),
+  refresh: count.default(600),
+  backchannelLogout: count.default(6000),
+});
+
+const store = z.union(
+  [
+    z.string().regex(/^(memory|cookie|file:.+|rediss?:\/\/.+)$/, { abort: true }),
+    withMethods<RedisClient>('eval', 'zrem'),
+    withMethods<Store>('get', 'swap', 'add', 'remove', 'list'),
+  ],
+  'must be "file:DIR", a redis:// or rediss:// URL, "cookie", "memory", an ioredis client or a Store',
+);
+
+export const configSchema = z.strictObject({
+  $schema: z.string().optional(),
+  publicUrl: httpUrl.describe('Where browsers reach the BFF. May end in a sub-path.'),
+  secrets: z
+    .array(z.string().min(32, 'must be at least 32 characters long'))
+    .min(1, 'needs at least one secret')
+    .describe('The first seals; all open.'),
+  providers: z
+    .record(providerName, providerSchema)
+    .refine((providers) => Object.keys(providers).length > 0, 'needs at least one provider'),
+  apis: z.record(pathPrefix, api).default({}).describe('The APIs to proxy, by path prefix.'),
+  store: store.default('file:.cloakroom').describe('Where sessions live.'),
+  sealer: withMethods<Sealer>('seal', 'open').optional(),
+  basePath: pathPrefix.default(DEFAULT_BASE_PATH),
+  allowedOrigins: z.array(origin).default([]).describe('Other origins whose pages may call.'),
+  allowInsecureHttp: z.boolean().default(false).describe('Permit plain HTTP beyond loopback.'),
+  packagedApps: z.boolean().default(false).describe('Let file:// TV apps use a header ticket.'),
+  trustProxy: z
+    .union(
+      [z.boolean(), z.number().int().nonnegative(), z.array(z.string()).refine(isProxyList)],
+      'must be true, a number of hops, or a list of addresses, CIDR ranges or "loopback"',
+    )
+    .default(false)
+    .describe("Which hops may name the client's address."),
+  session: session.prefault({}),
+  allow: z
+    .union([allowRules, z.custom<AllowFunction>((value) => typeof value === 'function')])
+    .optional()
+    .describe('Who may sign in. By default, anyone whom the provider accepts.'),
+  limits: limits.prefault({}),
+  rateLimit: z.union([z.literal(false), rateLimits]).prefault({}),
+  logger: z
+    .union([
+      z.enum(['info', 'warn', 'error', 'silent']),
+      withMethods<Logger>('info', 'warn', 'error'),
+    ])
+    .optional()
+    .describe("A level for the built-in logger, or in code the host's own logger."),
+  listen: z
+    .string()
+    .regex(/^(\[[\da-f:.]+\]|[\w.-]+):\d{1,5}$/i, 'must be HOST:PORT, such as 127.0.0.1:3000')
+    .refine((value) => !(Number(value.split(':').pop()) > 65_535), 'has a port above 65535')
+    .optional()
+    .describe('For the command: HOST:PORT.'),
+  static: z.string().min(1).optional().describe('For the command: a folder to serve.'),
+});
+
+/** What `createBff` takes, and what a config file holds. */
+export type BffConfig = z.input<typeof configSchema>;
+/** The same once checked, with every default filled in. */
+export type Config = z.output<typeof configSchema>;
+export type RateLimits = z.output<typeof rateLimits>;

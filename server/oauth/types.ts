@@ -1,0 +1,133 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import type { JWK } from 'jose';
+import type { Tenant, User } from '../../shared/wire.js';
+
+/** What a provider issued. Plain JSON: it is stored as it stands. Times are epoch milliseconds. */
+export interface Tokens {
+  /** Or the user's own key, for a service without OAuth. */
+  accessToken: string;
+  refreshToken?: string;
+  idToken?: string;
+  scopes: string[];
+  obtainedAt: number;
+  expiresAt?: number;
+  /** The private key to which the tokens are bound (RFC 9449). */
+  dpopKey?: JWK;
+}
+
+/** What a finished login or connect yields. Plain JSON, like its tokens. */
+export interface Grant {
+  tokens: Tokens;
+  /** Whether this proves that a person signed in. A pasted key or an anonymous grant does not. */
+  identity: boolean;
+  user?: User;
+  /** The provider's own session id, which a back-channel logout names. */
+  sid?: string;
+  tenants?: Tenant[];
+  tenant?: string;
+}
+
+/** The browser on whose behalf a call is made, for dialects that pass some of it on. */
+export interface Caller {
+  readonly address: string;
+  readonly headers: IncomingHttpHeaders;
+}
+
+/** What binds a callback to the login that began it. It rides in a cookie, so it stays small. */
+export type LoginProof = Record<string, string | undefined>;
+
+export interface LoginRequest {
+  redirectUri: string;
+  state: string;
+}
+
+export interface DeviceAuthorization {
+  deviceCode: string;
+  userCode: string;
+  verificationUri: string;
+  verificationUriComplete?: string;
+  /** Seconds. */
+  expiresIn: number;
+  interval: number;
+}
+
+export type DeviceAnswer =
+  | { status: 'approved'; grant: Grant }
+  | { status: 'slow_down'; interval?: number }
+  | { status: 'pending' | 'denied' | 'expired' };
+
+/** The verified claims of a back-channel logout token; `sub` or `sid` is always there. */
+export interface LogoutClaims {
+  sub?: string;
+  sid?: string;
+  jti?: string;
+}
+
+export interface ApiCall {
+  readonly method: string;
+  /** The upstream address, without its query. */
+  readonly url: string;
+  readonly caller: Caller;
+}
+
+/** What the proxy adds to one API call. */
+export interface Credential {
+  /** Names in lower case. They replace any that the browser sent. */
+  headers: Record<string, string>;
+  /** For services that take their key as parameters, in the body or else the query. */
+  params?: Record<string, string>;
+  /** Hears of a 401. True means that a new credential, without a refresh, may cure it. */
+  refused?(headers: IncomingHttpHeaders): boolean;
+}
+
+/**
+ * One configured provider, as the flows see it: whatever its dialect, it speaks the standard here.
+ *
+ * Every failure is a `CloakroomError` whose message and cause hold no secret: `login_required` for
+ * a dead grant and nothing else, `provider_unavailable` for a failure that may pass,
+ * `provider_error` for a refusal or a bad reply, and `unsupported` for what it does not offer.
+ */
+export interface Provider {
+  readonly name: string;
+  readonly exposeToken: boolean;
+  readonly redirectUri?: string;
+  /** The preset's API addresses, by the sub-path (`''` for the only one) at which each mounts. */
+  readonly apis: Record<string, string>;
+
+  startLogin(
+    request: LoginRequest & { loginHint?: string; prompt?: string },
+  ): Promise<{ url: string; proof: LoginProof }>;
+  /** Throws `access_denied` when the user said no, and `invalid_callback` for a forged reply. */
+  finishLogin(
+    request: LoginRequest & { proof: LoginProof; response: URLSearchParams; caller: Caller },
+  ): Promise<Grant>;
+
+  startDevice(caller: Caller): Promise<DeviceAuthorization>;
+  /** Asks once. Pacing is the flow's job. */
+  pollDevice(deviceCode: string, caller: Caller): Promise<DeviceAnswer>;
+
+  /** Tries what the user supplied against the service. Throws `invalid_key` when it is refused. */
+  connect(fields: Record<string, unknown>, caller: Caller): Promise<Grant>;
+
+  /** Whether `refresh` has anything to work with. */
+  canRefresh(tokens: Tokens): boolean;
+  /** The new tokens, merged into the old. */
+  refresh(grant: Grant, caller: Caller): Promise<Tokens>;
+  /** Does nothing where the provider has no revocation. */
+  revoke(tokens: Tokens): Promise<void>;
+
+  logoutUrl(tokens: Tokens, returnTo: string): Promise<string | undefined>;
+  /** Throws `invalid_request` for a token that fails any check. */
+  verifyLogoutToken(token: string): Promise<LogoutClaims>;
+
+  /** On the hot path: answers without a promise whenever it can. */
+  credential(grant: Grant, call: ApiCall): Credential | Promise<Credential>;
+  /** The client's own credential, for `credential: "app"`. */
+  appCredential(call: ApiCall): Promise<Credential>;
+}
+
+/** The bounds on every call to a provider. */
+export interface ProviderLimits {
+  providerTimeoutSeconds: number;
+  providerReplyBytes: number;
+}

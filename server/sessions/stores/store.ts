@@ -1,0 +1,25 @@
+/**
+ * Where sessions live. Keys and values are ASCII strings, and values arrive already sealed.
+ * Every `ttl` is a positive whole number of milliseconds. A method that cannot reach its data
+ * throws; it must never answer as though the data were absent.
+ */
+export interface Store {
+  /** The latest value that any instance wrote, unless it has expired. */
+  get(key: string): Promise<string | undefined> | string | undefined;
+  /**
+   * Atomically replaces `expected` with `next`, where `undefined` means "no value", and says
+   * whether it did. Resolves only once the write would survive a crash.
+   */
+  swap(
+    key: string,
+    expected: string | undefined,
+    next: string | undefined,
+    ttl: number,
+  ): Promise<boolean>;
+  /** Puts a member in a set, or renews it there. Each member expires by itself. */
+  add(set: string, member: string, ttl: number): Promise<void>;
+  remove(set: string, member: string): Promise<void>;
+  /** The members that have not expired, in any order. */
+  list(set: string): Promise<string[]>;
+  close?(): Promise<void>;
+}

@@ -1,0 +1,14 @@
+export { CloakroomError, type ErrorCode } from './errors.js';
+export { CSRF_HEADER, ERROR_HEADER, GENERATION_HEADER, PROVIDER_HEADER } from './names.js';
+export type {
+  AccessToken,
+  Connection,
+  DeviceCode,
+  DevicePoll,
+  ErrorBody,
+  LoginOutcome,
+  Logout,
+  Session,
+  Tenant,
+  User,
+} from './wire.js';
