@@ -1,0 +1,58 @@
+import { isPassing } from './errors.js';
+
+const FIRST_BACKOFF_SECONDS = 0.5;
+/** Nobody is kept waiting longer for one more try. */
+export const MAX_BACKOFF_SECONDS = 30;
+
+export const ignore = (): undefined => undefined;
+
+/** Returns the function that undoes it. The target may be one that this browser lacks. */
+export function listen<E extends Event>(
+  target: EventTarget | undefined,
+  type: string,
+  listener: (event: E) => void,
+): () => void {
+  target?.addEventListener(type, listener as EventListener);
+  return () => target?.removeEventListener(type, listener as EventListener);
+}
+
+/** Calls back when the page may have missed something: it slept, was hidden or was offline. */
+export function onWake(listener: () => void): () => void {
+  const stops = [
+    listen(window, 'focus', listener),
+    listen(window, 'online', listener),
+    listen<PageTransitionEvent>(window, 'pageshow', (event) => event.persisted && listener()),
+    listen(document, 'visibilitychange', () => document.hidden || listener()),
+  ];
+  return () => stops.forEach((stop) => stop());
+}
+
+/** Lets callers who ask for the same key at the same time share one piece of work. */
+export function sharing<T>(): (key: unknown, work: () => Promise<T>) => Promise<T> {
+  const running = new Map<unknown, Promise<T>>();
+  return (key, work) => {
+    let promise = running.get(key);
+    if (!promise) {
+      const forget = (): boolean => running.delete(key);
+      running.set(key, (promise = work()));
+      promise.then(forget, forget);
+    }
+    return promise;
+  };
+}
+
+/** Repeats an action that fails for a passing reason, with backoff and `Retry-After`. */
+export async function retry<T>(attempts: number, action: () => Promise<T>): Promise<T> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await action();
+    } catch (error) {
+      if (!isPassing(error) || attempt >= attempts) throw error;
+      // Jitter keeps the pages that one outage hit from all coming back at once.
+      const backoff = FIRST_BACKOFF_SECONDS * 2 ** (attempt - 1) * (1 + Math.random() / 2);
+      const seconds = error.retryAfter ?? Math.min(backoff, MAX_BACKOFF_SECONDS);
+      if (seconds > MAX_BACKOFF_SECONDS) throw error;
+      await new Promise((resolve) => setTimeout(resolve, seconds * 1000));
+    }
+  }
+}

@@ -1,0 +1,76 @@
+import { CloakroomError } from '../shared/errors.js';
+import { CSRF_HEADER, DEFAULT_BASE_PATH, ERROR_HEADER } from '../shared/names.js';
+import type { ErrorBody } from '../shared/wire.js';
+import { fetchWithTicket } from './ticket.js';
+import type { ClientOptions } from './types.js';
+
+/** Longer than the BFF waits for a provider. A socket that died in sleep never answers at all. */
+const TIMEOUT_MS = 40_000;
+
+/** The page's line to the BFF. */
+export interface Bff {
+  url(route?: string): URL;
+  /** Whether the browser may count the BFF's cookie as a third party's. */
+  mayLoseCookie(): boolean;
+  /** Sends a request with the ticket and the CSRF header. */
+  send(request: Request): Promise<Response>;
+  /** Calls a route, by POST if there is a body. Every failure is a `CloakroomError`. */
+  call<T>(route: string, body?: object, onReply?: (response: Response) => void): Promise<T>;
+}
+
+export const resolveUrl = (url: string | URL): URL => new URL(url, document.baseURI);
+
+/** Throws the BFF's own error, if that is what the response holds. */
+export async function rejectError(response: Response): Promise<void> {
+  if (!response.headers.has(ERROR_HEADER)) return;
+  const { error, message } = (await response.clone().json()) as ErrorBody;
+  const retryAfter = Number(response.headers.get('retry-after')) || undefined;
+  throw new CloakroomError(error, message, { retryAfter });
+}
+
+export function connectBff({ baseUrl = DEFAULT_BASE_PATH, packagedApp }: ClientOptions): Bff {
+  const url = (route = ''): URL => resolveUrl(baseUrl.replace(/\/$/, '') + route);
+
+  function send(request: Request): Promise<Response> {
+    request.headers.set(CSRF_HEADER, '1');
+    return packagedApp
+      ? fetchWithTicket(url().href, request)
+      : fetch(request, { credentials: 'include' });
+  }
+
+  const call: Bff['call'] = (route, body, onReply) =>
+    new Promise((resolve, reject) => {
+      // A gateway's error page, a captive portal and a wrong `baseUrl` all end here.
+      const fail = (cause?: unknown): void =>
+        reject(
+          cause instanceof CloakroomError
+            ? cause
+            : new CloakroomError('network_error', `No BFF answered at ${baseUrl}.`, { cause }),
+        );
+      const request = new Request(
+        url(route).href,
+        body && {
+          method: 'POST',
+          headers: { 'content-type': 'application/json' },
+          body: JSON.stringify(body),
+        },
+      );
+      const timer = setTimeout(fail, TIMEOUT_MS);
+      void send(request)
+        .then(async (response) => {
+          await rejectError(response);
+          if (!response.ok) return fail(response.status);
+          onReply?.(response);
+          resolve(await response.json());
+        })
+        .catch(fail)
+        .then(() => clearTimeout(timer));
+    });
+
+  return {
+    url,
+    send,
+    call,
+    mayLoseCookie: () => !packagedApp && url().hostname !== location.hostname,
+  };
+}

@@ -1,0 +1,20 @@
+import { CONNECT_ROUTE, TENANT_ROUTE } from '../shared/names.js';
+import { createCore, inBrowser } from './core.js';
+import { directSenders } from './direct.js';
+import { createFetch } from './fetch.js';
+import { createLogin } from './login.js';
+import { takeLandingError } from './redirect.js';
+import type { Client, ClientOptions } from './types.js';
+
+/** Make one for the life of the page. On a server it does nothing, and stays `loading`. */
+export function createClient(options: ClientOptions = {}): Client {
+  const landingError = inBrowser() ? takeLandingError() : undefined;
+  const core = createCore(options, landingError);
+  const { client, bff, store, session, refresher } = core;
+  return Object.assign(client, {
+    login: createLogin(core, landingError),
+    fetch: createFetch(bff, store, refresher, directSenders(options, bff, store)),
+    connect: (fields) => session.change(CONNECT_ROUTE, fields),
+    chooseTenant: (choice) => session.change(TENANT_ROUTE, choice),
+  } satisfies Partial<Client>);
+}

@@ -1,0 +1,67 @@
+import type { CloakroomError } from '../shared/errors.js';
+import { LOGOUT_ROUTE } from '../shared/names.js';
+import type { Logout } from '../shared/wire.js';
+import { ignore, retry } from './async.js';
+import { connectBff, resolveUrl, type Bff } from './bff.js';
+import { createDeviceLogin } from './device.js';
+import { createFetch } from './fetch.js';
+import { createRefresher, type Refresher } from './refresh.js';
+import { syncSession, type SessionSync } from './session.js';
+import { createStore, type Store } from './state.js';
+import { openTabs, type Tabs } from './tabs.js';
+import type { AuthState, Client, ClientOptions } from './types.js';
+
+const DEFAULT_ATTEMPTS = 3;
+
+export const inBrowser = (): boolean => typeof document !== 'undefined';
+
+/** As much of a client as a TV needs. */
+export type TvClient = Omit<Client, 'login' | 'connect' | 'chooseTenant'>;
+
+/** A TV's client, and the parts from which `createClient` builds the rest. */
+export interface Core {
+  client: TvClient;
+  bff: Bff;
+  store: Store;
+  session: SessionSync;
+  refresher: Refresher;
+  tabs?: Tabs;
+}
+
+export function createCore(options: ClientOptions, landingError?: CloakroomError): Core {
+  const attempts = options.maxRefreshAttempts ?? DEFAULT_ATTEMPTS;
+  const tabs = inBrowser() ? openTabs() : undefined;
+  const bff = connectBff(options);
+  const store = createStore();
+  const session = syncSession(bff, store, tabs, landingError);
+  const refresher = createRefresher(session, attempts);
+
+  async function load(): Promise<AuthState> {
+    try {
+      if (inBrowser()) await retry(attempts, session.check);
+    } catch (error) {
+      if (store.state.status === 'loading') session.suspend(error as CloakroomError);
+    }
+    return store.state;
+  }
+
+  const client: TvClient = {
+    ready: load(),
+    get state() {
+      return store.state;
+    },
+    subscribe: store.subscribe,
+    fetch: createFetch(bff, store, refresher),
+    refresh: ({ provider } = {}) => refresher.refresh(provider),
+    startDeviceLogin: createDeviceLogin(bff, store, session),
+    async logout({ provider, returnTo, endProviderSession } = {}) {
+      const body = { provider, returnTo: returnTo && resolveUrl(returnTo).href };
+      const reply = await bff.call<Logout>(LOGOUT_ROUTE, body);
+      session.end(provider);
+      if (provider) await session.check().catch(ignore);
+      if (endProviderSession && reply.logoutUrl) location.assign(reply.logoutUrl);
+      return reply;
+    },
+  };
+  return { client, bff, store, session, refresher, tabs };
+}

@@ -1,0 +1,82 @@
+import { DEVICE_POLL_ROUTE, DEVICE_ROUTE } from '../shared/names.js';
+import type { DeviceCode, DevicePoll } from '../shared/wire.js';
+import { ignore, listen, MAX_BACKOFF_SECONDS, onWake, sharing } from './async.js';
+import type { Bff } from './bff.js';
+import { cancelled, cookieBlocked, isPassing, loginFailed } from './errors.js';
+import type { SessionSync } from './session.js';
+import { countConnections, type Store } from './state.js';
+import type { AuthState, Client } from './types.js';
+
+/** Waits, but not once the device has woken or come back online. */
+function pause(seconds: number): Promise<void> {
+  return new Promise((resolve) => {
+    const resume = (): void => {
+      clearTimeout(timer);
+      stopListening();
+      resolve();
+    };
+    const timer = setTimeout(resume, seconds * 1000);
+    const stopListening = onWake(resume);
+  });
+}
+
+/** RFC 8628 as the page sees it. The BFF paces the provider, and alone says when a code expires. */
+export function createDeviceLogin(
+  bff: Bff,
+  store: Store,
+  session: SessionSync,
+): Client['startDeviceLogin'] {
+  // Two starts at once would make two codes, of which the ticket can name only one.
+  const share = sharing<DeviceCode>();
+
+  return async ({ provider, signal, onPoll } = {}) => {
+    if (signal?.aborted) throw cancelled();
+    const code = await share(provider, () => bff.call(DEVICE_ROUTE, { provider }));
+    if (signal?.aborted) throw cancelled();
+    let stopped = false;
+
+    async function pollUntilDecided(): Promise<AuthState | undefined> {
+      const expiresAt = Date.now() + code.expiresIn * 1000;
+      let recognised = !bff.mayLoseCookie();
+      let wait = code.interval;
+      for (await pause(wait); !stopped; await pause(wait)) {
+        let expiresIn: number | undefined;
+        let reconnecting = false;
+        try {
+          const poll = await bff.call<DevicePoll>(DEVICE_POLL_ROUTE, { provider });
+          if (poll.status === 'approved') {
+            if (countConnections(await session.check())) return store.state;
+            throw cookieBlocked();
+          }
+          if (poll.status === 'denied') throw loginFailed('access_denied');
+          if (poll.status === 'expired') {
+            // A young code that the BFF never knew as ours has lost its cookie, not its time.
+            throw recognised || Date.now() > expiresAt
+              ? loginFailed('code_expired')
+              : cookieBlocked();
+          }
+          recognised = true;
+          expiresIn = poll.expiresIn;
+          wait = Math.min(poll.interval, (expiresIn ?? Infinity) + 1);
+        } catch (error) {
+          if (!isPassing(error) || error.code === 'provider_error') throw error;
+          reconnecting = true;
+          wait = Math.max(Math.min(wait * 2, MAX_BACKOFF_SECONDS), error.retryAfter ?? 1);
+        }
+        if (!stopped) onPoll?.({ reconnecting, expiresIn });
+      }
+    }
+
+    let cancel!: () => void;
+    const done = new Promise<AuthState>((resolve, reject) => {
+      cancel = () => {
+        stopped = true;
+        reject(cancelled());
+      };
+      pollUntilDecided().then((state) => state && resolve(state), reject);
+    });
+    // Catching here also spares a caller who cancels, and never looks at `done`, a warning.
+    void done.catch(ignore).then(listen(signal, 'abort', cancel));
+    return { ...code, done, cancel };
+  };
+}

@@ -1,0 +1,54 @@
+import { TOKEN_ROUTE } from '../shared/names.js';
+import type { AccessToken } from '../shared/wire.js';
+import { resolveUrl, type Bff } from './bff.js';
+import type { Store } from './state.js';
+import type { ClientOptions } from './types.js';
+
+/** The share of its life for which a token is used, so that none expires on the way. */
+const USEFUL_LIFE = 0.9;
+const MAX_HOLD_SECONDS = 3600;
+
+interface HeldToken extends AccessToken {
+  /** The headers of the reply to `POST /token`, which name its provider and generation. */
+  source: Headers;
+}
+
+/** Sends a request, and says which tokens it went with. */
+export type Sender = (request: Request) => Promise<[response: Response, source: Headers]>;
+
+/** Token mode: finds the sender for an address under one of `directApis`. Tokens stay in here. */
+export function directSenders(
+  { directApis = [] }: ClientOptions,
+  bff: Bff,
+  store: Store,
+): (url: URL) => Sender | undefined {
+  const held = new Map<string | undefined, Promise<HeldToken>>();
+  const folderOf = (url: URL): string => (url.origin + url.pathname).replace(/\/?$/, '/');
+  // Any change of state (a logout, a refresh, another user) retires the tokens.
+  store.subscribe(() => held.clear());
+
+  function obtain(provider?: string): Promise<HeldToken> {
+    let source: Headers;
+    const forget = (): unknown => held.get(provider) === token && held.delete(provider);
+    const token = bff
+      .call<AccessToken>(TOKEN_ROUTE, { provider }, (response) => (source = response.headers))
+      .then((reply) => ({ ...reply, source }));
+    held.set(provider, token);
+    token.then(({ expiresIn = Infinity }) => {
+      setTimeout(forget, Math.min(expiresIn * USEFUL_LIFE, MAX_HOLD_SECONDS) * 1000);
+    }, forget);
+    return token;
+  }
+
+  return (url) => {
+    const api = directApis
+      .map((entry) => (typeof entry === 'string' ? { url: entry } : entry))
+      .find((entry) => folderOf(url).startsWith(folderOf(resolveUrl(entry.url))));
+    if (!api) return;
+    return async (request) => {
+      const { accessToken, source } = await (held.get(api.provider) ?? obtain(api.provider));
+      request.headers.set('authorization', `Bearer ${accessToken}`);
+      return [await fetch(request), source];
+    };
+  };
+}

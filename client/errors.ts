@@ -1,0 +1,31 @@
+import { CloakroomError, type ErrorCode } from '../shared/errors.js';
+
+export const cancelled = (): CloakroomError =>
+  new CloakroomError('cancelled', 'The login was cancelled.');
+
+export const cookieBlocked = (): CloakroomError =>
+  new CloakroomError(
+    'cookie_blocked',
+    "The browser withheld the BFF's cookie. Serve the BFF from the same site as the page.",
+  );
+
+/** For a failure of which only the code reached the page. */
+export const loginFailed = (code: ErrorCode): CloakroomError =>
+  new CloakroomError(code, `The login failed: ${code}.`);
+
+export const hasCode = (error: unknown, code: ErrorCode): boolean =>
+  error instanceof CloakroomError && error.code === code;
+
+const PASSING: ErrorCode[] = [
+  'network_error',
+  'provider_unavailable',
+  'provider_error',
+  'store_unavailable',
+  'session_too_new',
+  'rate_limited',
+  'internal_error',
+];
+
+/** Whether the failure says nothing about the session, and may be gone at the next try. */
+export const isPassing = (error: unknown): error is CloakroomError =>
+  PASSING.some((code) => hasCode(error, code));

@@ -1,0 +1,63 @@
+import { CloakroomError } from '../shared/errors.js';
+import { GENERATION_HEADER, PROVIDER_HEADER } from '../shared/names.js';
+import { listen } from './async.js';
+import { rejectError, resolveUrl, type Bff } from './bff.js';
+import type { Sender } from './direct.js';
+import type { Refresher } from './refresh.js';
+import type { Store } from './state.js';
+import type { Client } from './types.js';
+
+export function createFetch(
+  bff: Bff,
+  store: Store,
+  { persist, refresh }: Refresher,
+  findDirect?: (url: URL) => Sender | undefined,
+): Client['fetch'] {
+  const viaProxy: Sender = async (request) => {
+    const response = await bff.send(request);
+    return [response, response.headers];
+  };
+
+  async function exchange(request: Request, sender: Sender): Promise<Response> {
+    let response: Response | undefined;
+    let source!: Headers;
+    // The BFF raises the errors that `persist` retries before it calls the API, so a POST is safe.
+    const send = (): Promise<Response> =>
+      persist(async () => {
+        [response, source] = await sender(request.clone());
+        await rejectError(response);
+        return response;
+      });
+
+    try {
+      const stateAtStart = store.state;
+      const first = await send();
+      const provider = source.get(PROVIDER_HEADER);
+      if (first.status !== 401 || !provider) return first;
+
+      const generation = Number(source.get(GENERATION_HEADER));
+      const current = store.state.connections[provider]?.generation ?? 0;
+      const replacedMeanwhile = store.state !== stateAtStart && current > generation;
+      if (!replacedMeanwhile) await refresh(provider, generation);
+      return await send();
+    } catch (error) {
+      // Like `fetch`, answer with a refusal rather than throw it.
+      if (response && error instanceof CloakroomError) return response;
+      throw error;
+    }
+  }
+
+  return (input, init) =>
+    new Promise((resolve, reject) => {
+      const isRequest = input instanceof Request;
+      const url = resolveUrl(isRequest ? input.url : input);
+      const sender = findDirect?.(url) ?? (url.origin === bff.url().origin && viaProxy);
+      if (!sender) return resolve(fetch(input, init));
+
+      const request = new Request(isRequest ? input : url.href, init);
+      // An abort must not wait for a refresh, which other calls may still need.
+      const { signal } = request;
+      listen(signal, 'abort', () => reject(signal.reason));
+      exchange(request, sender).then(resolve, reject);
+    });
+}

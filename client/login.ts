@@ -1,0 +1,57 @@
+import type { CloakroomError } from '../shared/errors.js';
+import { LOGIN_ROUTE } from '../shared/names.js';
+import { listen } from './async.js';
+import { resolveUrl } from './bff.js';
+import type { Core } from './core.js';
+import { cancelled, hasCode } from './errors.js';
+import { openPopup, watchPopup } from './popup.js';
+import { markReturn, redirect } from './redirect.js';
+import type { Client } from './types.js';
+
+export function createLogin(
+  { bff, store, session, tabs }: Core,
+  landingError?: CloakroomError,
+): Client['login'] {
+  let cancelPopup: (() => void) | undefined;
+  const setError = (error?: CloakroomError): void => store.set({ ...store.state, error });
+
+  function loginUrl(params: Record<string, string | undefined>): string {
+    const url = bff.url(LOGIN_ROUTE);
+    for (const name in params) if (params[name]) url.searchParams.set(name, params[name]);
+    return url.href;
+  }
+
+  return ({ mode, provider, returnTo, loginHint, prompt, signal } = {}) =>
+    new Promise((resolve, reject) => {
+      if (signal?.aborted) throw cancelled();
+      // A page that calls `login()` whenever it is signed out would go round for ever.
+      const { status, error = status === 'loading' && landingError } = store.state;
+      const looping =
+        error && error === landingError && navigator.userActivation?.isActive === false;
+      // After `prompt: 'none'`, though, `login_required` is the cue for a login with a prompt.
+      if (looping && !hasCode(error, 'login_required')) throw error;
+
+      cancelPopup?.();
+      const params = { provider, prompt, login_hint: loginHint };
+      const attempt = crypto.getRandomValues(new Uint32Array(4)).join('-');
+      // Nothing may be awaited before this line: a popup is allowed only during the click.
+      const popup =
+        mode === 'popup' &&
+        openPopup(loginUrl({ ...params, mode, attempt, returnTo: `${location.origin}/` }));
+
+      if (popup) {
+        const context = { session, tabs, origin: bff.url().origin };
+        cancelPopup = watchPopup(popup, attempt, context, (error) => {
+          stopListening();
+          if (!hasCode(error, 'cancelled')) setError(error);
+          if (error) reject(error);
+          else resolve(store.state);
+        });
+        const stopListening = listen(signal, 'abort', cancelPopup);
+      } else {
+        const target = resolveUrl(returnTo ?? location.href);
+        if (bff.mayLoseCookie() && target.origin === location.origin) markReturn(target);
+        resolve(redirect(loginUrl({ ...params, returnTo: target.href })));
+      }
+    });
+}

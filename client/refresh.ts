@@ -1,0 +1,44 @@
+import type { CloakroomError } from '../shared/errors.js';
+import { REFRESH_ROUTE } from '../shared/names.js';
+import type { Session } from '../shared/wire.js';
+import { ignore, retry, sharing } from './async.js';
+import { hasCode, isPassing } from './errors.js';
+import type { SessionSync } from './session.js';
+import { countConnections } from './state.js';
+import type { AuthState } from './types.js';
+
+export interface Refresher {
+  /** Runs a call that may need the BFF to refresh, and lets the state follow how it fails. */
+  persist<T>(action: () => Promise<T>): Promise<T>;
+  /** With a generation, the BFF refreshes only if nobody has replaced those tokens yet. */
+  refresh(provider?: string, generation?: number): Promise<AuthState>;
+}
+
+export function createRefresher(session: SessionSync, attempts: number): Refresher {
+  const shareCheck = sharing<Session | undefined>();
+  const shareRefresh = sharing<AuthState>();
+
+  async function persist<T>(action: () => Promise<T>, doubted?: boolean): Promise<T> {
+    try {
+      return await retry(attempts, action);
+    } catch (error) {
+      if (isPassing(error)) session.suspend(error);
+      if (hasCode(error, 'login_required') && !doubted) {
+        // Each sign-in replaces the ticket, so this call may just have carried the old one.
+        const truth = await shareCheck(0, () =>
+          session.check('', error as CloakroomError).catch(ignore),
+        );
+        if (truth && countConnections(truth)) return persist(action, true);
+      }
+      throw error;
+    }
+  }
+
+  return {
+    persist,
+    refresh: (provider, generation) =>
+      shareRefresh([provider, generation].join(), () =>
+        persist(() => session.change(REFRESH_ROUTE, { provider, generation })),
+      ),
+  };
+}

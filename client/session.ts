@@ -1,0 +1,96 @@
+import type { CloakroomError } from '../shared/errors.js';
+import { SESSION_ROUTE } from '../shared/names.js';
+import type { Session } from '../shared/wire.js';
+import { ignore, MAX_BACKOFF_SECONDS, onWake } from './async.js';
+import type { Bff } from './bff.js';
+import { hasCode } from './errors.js';
+import { countConnections, type Store } from './state.js';
+import type { Tabs } from './tabs.js';
+import type { AuthState } from './types.js';
+
+/** Keeps the state true to the server's session, in whatever order replies arrive. */
+export interface SessionSync {
+  /** Asks the server. If a connection turns out to have ended, `reason` becomes the error. */
+  check(query?: string, reason?: CloakroomError): Promise<Session>;
+  /** Calls a route that changes the session and answers with it. */
+  change(route: string, body: object): Promise<AuthState>;
+  /** Takes in a logout. No reply that is still on its way can undo it. */
+  end(provider?: string): void;
+  /** Shows as signed out for the length of an outage. The server still has the session. */
+  suspend(error: CloakroomError): void;
+}
+
+export function syncSession(
+  bff: Bff,
+  store: Store,
+  tabs?: Tabs,
+  landingError?: CloakroomError,
+): SessionSync {
+  // Requests are numbered as they leave, and a reply counts only if no later one has.
+  let asked = 0;
+  let answered = 0;
+  let outage: ReturnType<typeof setInterval> | undefined;
+  let summary: string | undefined;
+
+  function errorAfter(session: Session, reason?: CloakroomError): CloakroomError | undefined {
+    const count = countConnections(session);
+    if (!summary)
+      return count && hasCode(landingError, 'cookie_blocked') ? undefined : landingError;
+    const change = count - countConnections(store.state);
+    if (change < 0) return reason;
+    if (!change && !outage) return store.state.error;
+  }
+
+  function apply(turn: number, session: Session, reason?: CloakroomError): void {
+    if (turn < answered) return;
+    answered = turn;
+    const { authenticated, user, connections } = session;
+    const error = errorAfter(session, reason);
+    clearInterval(outage);
+    outage = undefined;
+
+    const known = summary;
+    summary = JSON.stringify([user, connections], (key, value: unknown) =>
+      key === 'expiresIn' ? 0 : value,
+    );
+    if (summary !== known) tabs?.post(summary);
+    store.set({ status: authenticated ? 'signed-in' : 'signed-out', user, connections, error });
+  }
+
+  async function check(query = '', reason?: CloakroomError): Promise<Session> {
+    const turn = ++asked;
+    const session = await bff.call<Session>(SESSION_ROUTE + query);
+    apply(turn, session, reason);
+    return session;
+  }
+
+  const recheck = (): Promise<unknown> => check().catch(ignore);
+
+  if (tabs) {
+    onWake(recheck);
+    // What another tab says is only a hint that there is something to ask about.
+    tabs.listen((theirs) => theirs === summary || recheck());
+  }
+
+  return {
+    check,
+    async change(route, body) {
+      const turn = ++asked;
+      const session = await bff.call<Session>(route, body);
+      // If requests overlapped, there is no telling which of them the server saw last.
+      if (turn === asked) apply(turn, session);
+      else await recheck();
+      return store.state;
+    },
+    end(provider) {
+      answered = ++asked;
+      if (!provider) apply(asked, { authenticated: false, connections: {} });
+    },
+    suspend(error) {
+      if (store.state.status === 'signed-out' && !countConnections(store.state)) return;
+      // A TV or a kiosk may never see a focus or `online` event.
+      outage = setInterval(recheck, MAX_BACKOFF_SECONDS * 1000);
+      store.set({ status: 'signed-out', connections: {}, error });
+    },
+  };
+}

@@ -1,0 +1,2 @@
+export { mountDeviceLogin, type DeviceWidgetOptions } from './mount.js';
+export type { DeviceLoginStrings } from './strings.js';

@@ -1,0 +1,129 @@
+import type { CloakroomError, ErrorCode } from '../../shared/errors.js';
+import { listen } from '../async.js';
+import { isPassing } from '../errors.js';
+import type { AuthState, Client, ClientOptions, DeviceLogin } from '../types.js';
+import { createCountdown } from './countdown.js';
+import { defaultClient } from './default-client.js';
+import { codeScreen, noticeScreen, type Notice } from './screens.js';
+import { fill, STRINGS, type DeviceLoginStrings } from './strings.js';
+import { button } from './styles.js';
+import { createView } from './view.js';
+
+export interface DeviceWidgetOptions extends Pick<ClientOptions, 'baseUrl' | 'packagedApp'> {
+  /** The page's own client, in place of `baseUrl` and `packagedApp`. */
+  client?: Client;
+  provider?: string;
+  strings?: Partial<DeviceLoginStrings>;
+  /** Also called when the device turns out to be signed in already. */
+  onLogin?(state: AuthState): void;
+  /** The login was denied, expired or failed. The widget offers a new code by itself. */
+  onError?(error: CloakroomError): void;
+  /** The user pressed Back or Cancel. */
+  onCancel?(): void;
+}
+
+const NOTICES: Partial<Record<ErrorCode, Notice>> = {
+  access_denied: 'denied',
+  not_allowed: 'denied',
+  code_expired: 'expired',
+};
+
+/** Shows a whole device login in an element. */
+export function mountDeviceLogin(
+  element: HTMLElement,
+  options: DeviceWidgetOptions = {},
+): { destroy(): void } {
+  if (!element) throw new TypeError('mountDeviceLogin needs an element.');
+  const { provider, client = defaultClient(options) } = options;
+  const strings = { ...STRINGS, ...options.strings };
+  const view = createView(element, strings.title, cancel);
+  const countdown = createCountdown(strings);
+  let notice: Notice | undefined;
+  let login: DeviceLogin | undefined;
+  /** Rises with each notice, so that work begun before it knows to keep quiet. */
+  let turn = 0;
+
+  const isIn = (state: AuthState): boolean =>
+    provider ? provider in state.connections : state.status === 'signed-in';
+
+  function stop(): void {
+    turn++;
+    login?.cancel();
+    countdown.stop();
+  }
+
+  function show(name: Notice, hint = '', action?: string): void {
+    stop();
+    notice = name;
+    const buttons = action ? [button(action, start)] : [];
+    if (action && name !== 'idle') buttons.push(button(strings.cancel, cancel));
+    view.show(name, noticeScreen(name, strings[name], hint, buttons));
+  }
+
+  function cancel(): boolean {
+    if (notice === 'idle' || notice === 'approved') return false;
+    show('idle', strings.idleHint, strings.start);
+    options.onCancel?.();
+    return true;
+  }
+
+  function approve(state: AuthState): void {
+    const name = state.user?.name ?? state.user?.email;
+    show('approved', name && fill(strings.approvedHint, name));
+    options.onLogin?.(state);
+  }
+
+  function fail(error: CloakroomError): void {
+    const name = NOTICES[error.code] ?? 'failed';
+    const hint = fill(strings[`${name as 'failed'}Hint`], error.code);
+    show(name, hint, name === 'failed' ? strings.retry : strings.newCode);
+    options.onError?.(error);
+  }
+
+  async function run(isCurrent: () => boolean): Promise<AuthState | undefined> {
+    await client.ready;
+    if (!isCurrent() || isIn(client.state)) return client.state;
+    let offline = false;
+    const started = await client.startDeviceLogin({
+      provider,
+      onPoll({ reconnecting, expiresIn }) {
+        countdown.update(reconnecting, expiresIn);
+        if (reconnecting === offline) return;
+        offline = reconnecting;
+        if (offline) view.mark('reconnecting', strings.reconnecting);
+        else view.mark('waiting', screen.speech);
+      },
+    });
+    if (!isCurrent()) return void started.cancel();
+    login = started;
+    notice = undefined;
+    countdown.update(false, login.expiresIn);
+    const screen = codeScreen(login, strings, countdown.node, [button(strings.cancel, cancel)]);
+    view.show('waiting', screen);
+    return login.done;
+  }
+
+  function start(): void {
+    show('loading');
+    const mine = turn;
+    const isCurrent = (): boolean => mine === turn;
+    run(isCurrent).then(
+      (state) => state && isCurrent() && approve(state),
+      (error) => isCurrent() && fail(error),
+    );
+  }
+
+  start();
+  const stops = [
+    stop,
+    view.destroy,
+    // A TV often starts before its network does.
+    listen(window, 'online', () => notice === 'failed' && start()),
+    // Follows a sign-in or a logout elsewhere in the app. An outage is neither.
+    client.subscribe((state) => {
+      if (notice !== 'approved') return notice !== 'loading' && isIn(state) && approve(state);
+      if (!isIn(state) && !isPassing(state.error)) show('idle', strings.idleHint, strings.start);
+    }),
+  ];
+  return { destroy: () => stops.forEach((undo) => undo()) };
+}

@@ -1,0 +1,67 @@
+import { resolve } from 'node:path';
+import { nodeResolve } from '@rollup/plugin-node-resolve';
+import terser from '@rollup/plugin-terser';
+import { dts } from 'rollup-plugin-dts';
+import ts from 'typescript';
+
+/** Each `client/NAME.ts` becomes `dist/client/NAME.js`, with its types beside it. */
+const MODULES = [
+  'index', // cloakroom-bff/client
+  'widget/index',
+  'react/index',
+];
+
+/** Script-tag builds, each of which adds its exports to the global `Cloakroom`. */
+const SCRIPTS = [
+  { input: 'client/script/sdk.ts', file: 'dist/sdk.js', target: 'ES2020' },
+  { input: 'client/script/tv.ts', file: 'dist/tv.js', target: 'ES2015' },
+];
+
+/** Strips types and lowers syntax, a file at a time. `npm run typecheck` does the checking. */
+const typescript = (target) => [
+  nodeResolve({ extensions: ['.ts', '.mjs', '.js'] }),
+  {
+    name: 'transpile',
+    transform(source, fileName) {
+      if (!fileName.endsWith('.ts')) return null;
+      const compilerOptions = { target, module: 'ESNext', importHelpers: true };
+      return ts.transpileModule(source, { fileName, compilerOptions }).outputText;
+    },
+  },
+];
+
+/** Leaves `shared/` to the server's build, so that there is one `CloakroomError` class. */
+const keepSharedApart = {
+  name: 'keep-shared-apart',
+  resolveId(id) {
+    const file = /^(?:\.\.\/)+(shared\/.+)/.exec(id)?.[1];
+    return file && { id: resolve(file), external: 'relative' };
+  },
+};
+
+const modules = (extension, plugins) => ({
+  input: Object.fromEntries(MODULES.map((name) => [name, `client/${name}.ts`])),
+  external: ['react'],
+  plugins: [keepSharedApart, plugins],
+  output: {
+    dir: 'dist/client',
+    entryFileNames: `[name].${extension}`,
+    chunkFileNames: `chunks/[name].${extension}`,
+    // Tells a framework with server components that the hooks belong in the browser.
+    banner: ({ fileName }) => (fileName === 'react/index.js' ? "'use client';" : ''),
+    hoistTransitiveImports: false,
+    minifyInternalExports: false,
+  },
+});
+
+const script = ({ input, file, target }) => ({
+  input,
+  plugins: [typescript(target), terser({ ecma: Number(target.slice(2)), compress: { passes: 2 } })],
+  output: { file, format: 'iife', name: 'Cloakroom', extend: true },
+});
+
+export default [
+  modules('js', typescript('ES2022')),
+  modules('d.ts', dts({ tsconfig: 'client/tsconfig.json' })),
+  ...SCRIPTS.map(script),
+];
