@@ -1,0 +1,53 @@
+import { accessSync, constants } from 'node:fs';
+import { delimiter, join } from 'node:path';
+import { chromium, type Browser, type BrowserContextOptions, type Page } from 'playwright-core';
+import { afterAll, onTestFinished } from 'vitest';
+import { bundledChromium } from './chromium-bundled.js';
+
+const NAMES = ['chromium', 'chromium-browser', 'google-chrome', 'google-chrome-stable'];
+
+function isExecutable(path: string): boolean {
+  try {
+    accessSync(path, constants.X_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** `CHROMIUM` names a binary, or is `bundled`. Without it: PATH, then the bundled one. */
+async function findChromium(): Promise<{ executablePath: string; env?: NodeJS.ProcessEnv }> {
+  const folders = (process.env.PATH ?? '').split(delimiter);
+  const executablePath =
+    process.env.CHROMIUM ||
+    NAMES.flatMap((name) => folders.map((folder) => join(folder, name))).find(isExecutable);
+  return executablePath && executablePath !== 'bundled' ? { executablePath } : bundledChromium();
+}
+
+export async function launchChromium(): Promise<Browser> {
+  return chromium.launch({
+    ...(await findChromium()),
+    // Users have the back/forward cache, so the tests do too.
+    ignoreDefaultArgs: ['--disable-back-forward-cache'],
+    args: [
+      '--disable-gpu',
+      '--disable-quic',
+      // No name but loopback's resolves, so that no test can reach out.
+      '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE *.localhost, EXCLUDE 127.0.0.1',
+    ],
+  });
+}
+
+/**
+ * Call once, at the top of a test file, to share one browser among its tests. The function that it
+ * returns opens a page in a fresh profile, which is closed when the test ends.
+ */
+export function useChromium(): (options?: BrowserContextOptions) => Promise<Page> {
+  let browser: Promise<Browser> | undefined;
+  afterAll(async () => (await browser)?.close());
+  return async (options) => {
+    const context = await (await (browser ??= launchChromium())).newContext(options);
+    onTestFinished(() => context.close());
+    return context.newPage();
+  };
+}
