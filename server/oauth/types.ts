@@ -13,6 +13,8 @@ export interface Tokens {
   expiresAt?: number;
   /** The private key to which the tokens are bound (RFC 9449). */
   dpopKey?: JWK;
+  /** The login's callback address, kept for a dialect that wants it again with each refresh. */
+  redirectUri?: string;
 }
 
 /** What a finished login or connect yields. Plain JSON, like its tokens. */
@@ -108,6 +110,8 @@ export interface Provider {
 
   /** Tries what the user supplied against the service. Throws `invalid_key` when it is refused. */
   connect(fields: Record<string, unknown>, caller: Caller): Promise<Grant>;
+  /** Hands a guest's history to the identity that replaces it. Absent where there is no such call. */
+  inherit?(previous: Grant, next: Grant): Promise<void>;
 
   /** Whether `refresh` has anything to work with. */
   canRefresh(tokens: Tokens): boolean;
@@ -120,11 +124,17 @@ export interface Provider {
   /** Throws `invalid_request` for a token that fails any check. */
   verifyLogoutToken(token: string): Promise<LogoutClaims>;
 
-  /** On the hot path: answers without a promise whenever it can. */
+  /**
+   * On the hot path: answers without a promise whenever it can. Throws `tenant_required` when there
+   * is no tenant to act for, and `not_allowed` for a path that the dialect rules out.
+   */
   credential(grant: Grant, call: ApiCall): Credential | Promise<Credential>;
   /** The client's own credential, for `credential: "app"`. */
   appCredential(call: ApiCall): Promise<Credential>;
 }
+
+/** The part of a provider that differs between OAuth and a service that takes keys. */
+export type Flows = Omit<Provider, 'name' | 'exposeToken' | 'redirectUri' | 'apis' | 'credential'>;
 
 /** The bounds on every call to a provider. */
 export interface ProviderLimits {

@@ -1,0 +1,49 @@
+import { CloakroomError } from '../../shared/errors.js';
+import { callerHeaders, lowerCased } from './adapter.js';
+import { fill, mapValues } from './data.js';
+import { dpopCredential } from './dpop.js';
+import type { Setup } from './setup.js';
+import type { ApiCall, Credential, Tokens } from './types.js';
+
+export type Presenter = (
+  tokens: Tokens,
+  call: Omit<ApiCall, 'caller'> & Partial<ApiCall>,
+  tenant?: string,
+) => Credential | Promise<Credential>;
+
+/** How a provider's tokens are shown to its API. This runs for every proxied call. */
+export function createPresenter(name: string, setup: Setup): Presenter {
+  const { clientId, clientSecret, dialect, endpoints } = setup;
+  const { apiParams, tenants, forwardCaller } = dialect;
+  const apiHeaders = Object.entries(lowerCased(dialect.apiHeaders));
+  const isBearer = !JSON.stringify([apiHeaders, apiParams]).includes('{accessToken}');
+  const allowed = dialect.apiPaths?.map((path) => URL.parse(`${endpoints.api}${path}`)?.href);
+  const tenantHeader = tenants?.header.toLowerCase();
+  const nonces = new Map<string, string>();
+
+  return ({ accessToken, dpopKey }, call, tenant) => {
+    if (allowed && !allowed.includes(call.url)) {
+      throw new CloakroomError(
+        'not_allowed',
+        `Only ${dialect.apiPaths?.join(' and ')} can be called at "${name}" (dialect.apiPaths).`,
+      );
+    }
+    const values = { accessToken, clientId, clientSecret };
+    const headers: Record<string, string> = isBearer
+      ? { authorization: `Bearer ${accessToken}` }
+      : {};
+    for (const [header, template] of apiHeaders) headers[header] = fill(template, values);
+    if (tenantHeader && tenant) headers[tenantHeader] = tenant;
+    if (call.caller && forwardCaller?.some((path) => call.url.includes(path))) {
+      Object.assign(headers, callerHeaders(call.caller));
+    }
+
+    const params = apiParams && mapValues(apiParams, (template) => fill(template, values));
+    if (!dpopKey) return { headers, params };
+    return dpopCredential(accessToken, dpopKey, call, nonces).then((bound) => ({
+      ...bound,
+      headers: { ...headers, ...bound.headers },
+      params,
+    }));
+  };
+}

@@ -1,0 +1,90 @@
+import * as oidc from 'openid-client';
+import { CloakroomError } from '../../shared/errors.js';
+import type { ProviderConfig } from '../config/provider.js';
+import { AppToken } from './app-token.js';
+import { AuthServer } from './auth-server.js';
+import { finishCodeFlow, startCodeFlow } from './code-flow.js';
+import { connectByGrant } from './connect.js';
+import { fill } from './data.js';
+import { pollDevice, startDevice } from './device-flow.js';
+import { keyFlows } from './key-service.js';
+import { refresh } from './refresh.js';
+import { callResource } from './resource.js';
+import { revokeAll } from './revocation.js';
+import { resolveSetup } from './setup.js';
+import { verifyLogoutToken } from './signed-tokens.js';
+import type { Flows, Provider, ProviderLimits } from './types.js';
+
+/**
+ * Calls nobody: discovery waits for the first login. `apiTarget` is the `target` of this provider's
+ * entry in `apis`, if it has one, so that a pasted key is tried on the host where it will be used.
+ */
+export function createProvider(
+  name: string,
+  config: ProviderConfig,
+  limits: ProviderLimits,
+  apiTarget?: string,
+): Provider {
+  const server = new AuthServer(name, resolveSetup(config, apiTarget), limits);
+  const { exposeToken, redirectUri, apis, dialect } = server.setup;
+  return {
+    name,
+    exposeToken,
+    redirectUri,
+    apis,
+    ...(dialect.key ? keyFlows(server, dialect.key) : oauthFlows(server)),
+    credential({ tokens, tenants, tenant }, call) {
+      if (tenants && !tenant) {
+        throw new CloakroomError(
+          'tenant_required',
+          `The connection to "${name}" has no tenant to act for.`,
+        );
+      }
+      return server.present(tokens, call, tenant);
+    },
+  };
+}
+
+function oauthFlows(server: AuthServer): Flows {
+  const app = new AppToken(server);
+  const { inherit } = server.setup.endpoints;
+  return {
+    startLogin: ({ loginHint, prompt, ...request }) =>
+      startCodeFlow(server, { ...request, params: { login_hint: loginHint, prompt } }),
+    finishLogin: ({ caller, ...request }) => finishCodeFlow(server, request, { caller }),
+    startDevice: (caller) => startDevice(server, caller),
+    pollDevice: (deviceCode, caller) => pollDevice(server, deviceCode, caller),
+    connect: (fields, caller) => connectByGrant(server, fields, caller),
+    canRefresh: (tokens) => tokens.refreshToken !== undefined,
+    refresh: ({ tokens }, caller) => refresh(server, app, tokens, { caller }),
+    revoke: (tokens) => revokeAll(server, app, tokens),
+    verifyLogoutToken: (token) => verifyLogoutToken(server, token),
+
+    /** OpenID Connect RP-Initiated Logout, 2. */
+    async logoutUrl({ idToken }, returnTo) {
+      const metadata = await server.metadata();
+      if (!metadata.endpoints.endSession) return undefined;
+      return oidc.buildEndSessionUrl(server.client(metadata), {
+        ...(idToken && { id_token_hint: idToken }),
+        post_logout_redirect_uri: returnTo,
+      }).href;
+    },
+
+    async appCredential(call) {
+      const tokens = await app.get();
+      const credential = await server.present(tokens, call);
+      return {
+        ...credential,
+        refused: (headers) => credential.refused?.(headers) || app.discard(tokens),
+      };
+    },
+
+    ...(inherit && {
+      async inherit({ user: guest }, { user, tokens }) {
+        if (!guest || guest.sub === user?.sub) return;
+        const url = fill(inherit, { sub: encodeURIComponent(guest.sub) });
+        await callResource(server, tokens, { what: 'inherit endpoint', url, method: 'POST' });
+      },
+    }),
+  };
+}

@@ -1,0 +1,15 @@
+import type { Preset } from './preset.js';
+
+export const xero: Preset = {
+  issuer: 'https://identity.xero.com',
+  endpoints: {
+    tenants: 'https://api.xero.com/connections',
+    api: 'https://api.xero.com/api.xro/2.0',
+  },
+  scopes: ['openid', 'profile', 'email', 'offline_access'],
+  dialect: {
+    clientAuth: 'basic',
+    requests: { revocation: { tokens: 'refresh' } },
+    tenants: { id: 'tenantId', name: 'tenantName', header: 'xero-tenant-id' },
+  },
+};
