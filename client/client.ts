@@ -8,11 +8,10 @@ import type { Client, ClientOptions } from './types.js';
 
 /** Make one for the life of the page. On a server it does nothing, and stays `loading`. */
 export function createClient(options: ClientOptions = {}): Client {
-  const landingError = inBrowser() ? takeLandingError() : undefined;
-  const core = createCore(options, landingError);
+  const core = createCore(options, inBrowser() ? takeLandingError() : undefined);
   const { client, bff, store, session, refresher } = core;
   return Object.assign(client, {
-    login: createLogin(core, landingError),
+    login: createLogin(core),
     fetch: createFetch(bff, store, refresher, directSenders(options, bff, store)),
     connect: (fields) => session.change(CONNECT_ROUTE, fields),
     chooseTenant: (choice) => session.change(TENANT_ROUTE, choice),

@@ -10,7 +10,6 @@ import type { Client } from './types.js';
 
 export function createLogin(
   { bff, store, session, tabs }: Core,
-  landingError?: CloakroomError,
 ): Client['login'] {
   let cancelPopup: (() => void) | undefined;
   const setError = (error?: CloakroomError): void => store.set({ ...store.state, error });
@@ -24,12 +23,10 @@ export function createLogin(
   return ({ mode, provider, returnTo, loginHint, prompt, signal } = {}) =>
     new Promise((resolve, reject) => {
       if (signal?.aborted) throw cancelled();
-      // A page that calls `login()` whenever it is signed out would go round for ever.
-      const { status, error = status === 'loading' && landingError } = store.state;
-      const looping =
-        error && error === landingError && navigator.userActivation?.isActive === false;
-      // After `prompt: 'none'`, though, `login_required` is the cue for a login with a prompt.
-      if (looping && !hasCode(error, 'login_required')) throw error;
+      // A page that calls `login()` whenever it is signed out would go round for ever. The BFF
+      // stops such a loop when it sees the logins fail, but to it this one succeeds each time.
+      const { error } = store.state;
+      if (hasCode(error, 'cookie_blocked') && navigator.userActivation?.isActive === false) throw error;
 
       cancelPopup?.();
       const params = { provider, prompt, login_hint: loginHint };

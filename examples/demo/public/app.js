@@ -1,0 +1,59 @@
+/* global Cloakroom */
+const $ = (id) => document.getElementById(id);
+const auth = Cloakroom.createClient();
+
+auth.subscribe(({ status, user, connections, error }) => {
+  if (status === 'loading') return;
+  const signedIn = status === 'signed-in';
+  $('status').textContent = signedIn ? `Signed in as ${user.name}` : 'Signed out';
+  $('detail').textContent = signedIn
+    ? 'The ticket is an HttpOnly cookie. No script can read it, or any token.'
+    : 'There is no password: the demo provider lets you in with one click.';
+  $('error').textContent = error?.message ?? '';
+  $('token').textContent = signedIn ? `Token generation ${connections.demo.generation}` : '';
+  $('popup').hidden = $('redirect').hidden = signedIn;
+  $('expire').disabled = !signedIn;
+  $('logout').hidden = !signedIn;
+});
+
+onClick('popup', () => auth.login({ mode: 'popup' }));
+onClick('redirect', () => auth.login());
+
+onClick('logout', async () => {
+  await auth.logout();
+  $('result').textContent = "await auth.fetch('/api/coats')";
+});
+
+onClick('call', async () => {
+  const response = await auth.fetch('/api/coats');
+  const body = await response.json();
+  $('result').textContent = `${response.status} ${JSON.stringify(body, null, 2)}`;
+});
+
+onClick('expire', async () => {
+  const response = await auth.fetch('/api/expire-token', { method: 'POST' });
+  if (response.ok) $('result').textContent = 'The token is dead. Now call the API again.';
+});
+
+function onClick(id, action) {
+  $(id).onclick = () =>
+    action().catch((error) => {
+      if (error.code !== 'cancelled') $('error').textContent = error.message;
+    });
+}
+
+// Only for show: lists what the SDK sends, so that a refresh can be watched.
+const plainFetch = window.fetch;
+window.fetch = async (request, init) => {
+  const response = await plainFetch(request, init);
+  const { pathname } = new URL(request.url);
+  if (pathname !== '/auth/session') {
+    const line = document.createElement('li');
+    line.textContent = `${request.method} ${pathname} `;
+    line.dataset.ok = response.ok;
+    line.appendChild(document.createElement('b')).textContent = response.status;
+    $('log').append(line);
+    $('log').scrollTop = $('log').scrollHeight;
+  }
+  return response;
+};
