@@ -1,0 +1,77 @@
+import { isInsecure } from './fields.js';
+import { configError, problemsOf, suggestion, wording, type Problem } from './problems.js';
+import { providerAddresses, providerSchema } from './provider.js';
+import { configSchema, type Config } from './schema.js';
+
+/** Checks a configuration and fills in its defaults, or throws with every problem that it has. */
+export function parseConfig(input: unknown): Config {
+  const result = configSchema.safeParse(input, { error: wording });
+  const problems = [
+    ...(result.error?.issues.flatMap((issue) => problemsOf(issue)) ?? []),
+    ...conflicts(asObject(input)),
+  ];
+  if (!result.success || problems.length > 0) throw configError(problems);
+  return result.data;
+}
+
+/**
+ * The rules that span several settings. They read the raw input, so that one run reports them
+ * beside whatever else is wrong.
+ */
+function* conflicts(input: Record<string, unknown>): Generator<Problem> {
+  const providers = Object.keys(asObject(input.providers));
+  const basePath = configSchema.shape.basePath.safeParse(input.basePath).data;
+
+  for (const [prefix, api] of Object.entries(asObject(input.apis))) {
+    const { provider } = asObject(api);
+    const path = ['apis', prefix, 'provider'];
+    if (provider === undefined && providers.length > 1) {
+      yield { path, message: 'is required when there are several providers' };
+    } else if (typeof provider === 'string' && !providers.includes(provider)) {
+      yield { path, message: `names no provider${suggestion(provider, providers)}` };
+    }
+    if (`${prefix}/`.startsWith(`${basePath}/`)) {
+      yield { path: ['apis', prefix], message: 'must not lie under basePath' };
+    }
+  }
+
+  if (input.store === 'cookie' && input.packagedApps === true) {
+    yield { path: ['packagedApps'], message: 'needs a store on the server, not "cookie"' };
+  }
+
+  const host = URL.parse(String(input.publicUrl))?.hostname;
+  const domain = asObject(input.session).cookieDomain;
+  if (host && typeof domain === 'string') {
+    if (!`.${host}`.endsWith(domain.toLowerCase().replace(/^\.?/, '.'))) {
+      const message = "must be publicUrl's host or a parent of it, or browsers drop the cookie";
+      yield { path: ['session', 'cookieDomain'], message };
+    }
+  }
+
+  if (input.allowInsecureHttp === true) return;
+  for (const [path, address] of addresses(input)) {
+    if (typeof address === 'string' && isInsecure(address)) {
+      yield { path, message: 'uses plain HTTP beyond loopback; use https, or allowInsecureHttp' };
+    }
+  }
+}
+
+function* addresses(input: Record<string, unknown>): Generator<[PropertyKey[], unknown]> {
+  yield [['publicUrl'], input.publicUrl];
+  for (const [index, origin] of Object.entries(asObject(input.allowedOrigins))) {
+    yield [['allowedOrigins', Number(index)], origin];
+  }
+  for (const [prefix, api] of Object.entries(asObject(input.apis))) {
+    yield [['apis', prefix, 'target'], asObject(api).target];
+  }
+  for (const [name, raw] of Object.entries(asObject(input.providers))) {
+    const provider = providerSchema.safeParse(raw).data;
+    for (const [path, address] of provider ? providerAddresses(provider) : []) {
+      yield [['providers', name, ...path], address];
+    }
+  }
+}
+
+function asObject(value: unknown): Record<string, unknown> {
+  return typeof value === 'object' && value ? (value as Record<string, unknown>) : {};
+}

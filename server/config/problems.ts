@@ -1,0 +1,59 @@
+import { closest, distance } from 'fastest-levenshtein';
+import { z } from 'zod';
+import { CloakroomError } from '../../shared/errors.js';
+
+/** One thing wrong with a configuration. It names a place, never the value found there. */
+export interface Problem {
+  path: PropertyKey[];
+  message: string;
+}
+
+export function configError(problems: Problem[]): CloakroomError {
+  const lines = problems.map(
+    ({ path, message }) => `  ${z.core.toDotPath(path) || 'config'}: ${message}`,
+  );
+  return new CloakroomError('invalid_config', ['Invalid configuration:', ...lines].join('\n'));
+}
+
+/** Words zod's issues for the person who wrote the file. Messages in the schema come first. */
+export const wording: z.core.$ZodErrorMap = (issue) => {
+  if (issue.code === 'invalid_type') {
+    const expected = issue.expected === 'record' ? 'object' : issue.expected;
+    return issue.input === undefined ? 'is required' : `must be of type ${expected}`;
+  }
+  if (issue.code === 'unrecognized_keys' && issue.inst instanceof z.ZodObject) {
+    const known = Object.keys(issue.inst.shape);
+    return issue.keys.map((key) => `is not a setting${suggestion(key, known)}`).join('\n');
+  }
+  return undefined;
+};
+
+export function problemsOf(issue: z.core.$ZodIssue, parent: PropertyKey[] = []): Problem[] {
+  const path = [...parent, ...issue.path];
+  const within = (issues: z.core.$ZodIssue[]): Problem[] =>
+    issues.flatMap((inner) => problemsOf(inner, path));
+
+  if (issue.code === 'unrecognized_keys') {
+    const messages = issue.message.split('\n');
+    return issue.keys.map((key, i) => ({
+      path: [...path, key],
+      message: messages[i] ?? issue.message,
+    }));
+  }
+  if (issue.code === 'invalid_key') return within(issue.issues);
+  if (issue.code === 'invalid_union') {
+    // An alternative that got as far as the value's keys is the one that was meant.
+    const meant = issue.errors.find((issues) =>
+      issues.some((inner) => inner.path.length > 0 || inner.code === 'unrecognized_keys'),
+    );
+    if (meant) return within(meant);
+  }
+  return [{ path, message: issue.message }];
+}
+
+export function suggestion(word: string, known: string[]): string {
+  if (known.length === 0) return '';
+  const nearest = closest(word, known);
+  const near = distance(word.toLowerCase(), nearest.toLowerCase()) <= Math.max(2, word.length / 3);
+  return near ? `; did you mean "${nearest}"?` : '';
+}
