@@ -1,0 +1,50 @@
+import { hkdfSync, randomBytes } from 'node:crypto';
+import nacl from 'tweetnacl';
+
+const { secretbox } = nacl;
+
+/** Each purpose has keys of its own, so nothing sealed for one opens as another. */
+export type Purpose = 'record' | 'ticket' | 'header-ticket' | 'login' | 'device' | 'popup';
+
+export interface Opened<T> {
+  value: T;
+  /** Sealed by something other than today's first secret, and so due to be sealed again. */
+  stale: boolean;
+}
+
+/** Authenticated encryption under the configured secrets: the first seals, and all open. */
+export class Box {
+  readonly #keys: [Uint8Array, ...Uint8Array[]];
+
+  constructor([first, ...older]: string[], purpose: Purpose) {
+    if (first === undefined) throw new TypeError('A box needs at least one secret.');
+    const derive = (secret: string): Uint8Array =>
+      new Uint8Array(hkdfSync('sha256', secret, 'cloakroom', purpose, secretbox.keyLength));
+    this.#keys = [derive(first), ...older.map(derive)];
+  }
+
+  /** Base64url of the nonce, then the secretbox of the value's JSON. */
+  seal(value: unknown): string {
+    const nonce = randomBytes(secretbox.nonceLength);
+    const box = secretbox(Buffer.from(JSON.stringify(value)), nonce, this.#keys[0]);
+    return Buffer.concat([nonce, box]).toString('base64url');
+  }
+
+  open<T>(text: string): Opened<T> | undefined {
+    const bytes = Buffer.from(text, 'base64url');
+    // Node decodes leniently; one spelling for each value keeps caches and comparisons honest.
+    if (bytes.length < secretbox.nonceLength || bytes.toString('base64url') !== text) return;
+
+    const nonce = bytes.subarray(0, secretbox.nonceLength);
+    const box = bytes.subarray(secretbox.nonceLength);
+    for (const key of this.#keys) {
+      const plain = secretbox.open(box, nonce, key);
+      if (plain) return { value: parseJson<T>(plain), stale: key !== this.#keys[0] };
+    }
+    return undefined;
+  }
+}
+
+export function parseJson<T>(bytes: Uint8Array): T {
+  return JSON.parse(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString()) as T;
+}

@@ -1,0 +1,79 @@
+import { CloakroomError } from '../../shared/errors.js';
+import { describe } from '../errors.js';
+import { Box, parseJson, type Opened } from './box.js';
+import { withDeadline } from './deadline.js';
+
+/** A user's own authenticated encryption for stored records: a KMS, say. */
+export interface Sealer {
+  seal(plaintext: Uint8Array): Uint8Array | Promise<Uint8Array>;
+  /** `undefined` for bytes that it did not seal. Throwing means an outage, and keeps the session. */
+  open(sealed: Uint8Array): Uint8Array | undefined | Promise<Uint8Array | undefined>;
+}
+
+const FORMAT = 1;
+
+/** The key and revision are sealed in too, so that a record cannot be passed off as another. */
+type Contents<T> = [key: string, revision: number, value: T];
+
+/** The stored form of every record: `FORMAT.REVISION.SEALED`. The revision counts its writes. */
+export class Envelopes {
+  readonly #box: Box;
+
+  constructor(
+    secrets: string[],
+    private readonly sealer: Sealer | undefined,
+    private readonly timeout: number,
+  ) {
+    this.#box = new Box(secrets, 'record');
+  }
+
+  async seal(key: string, revision: number, value: unknown): Promise<string> {
+    const contents: Contents<unknown> = [key, revision, value];
+    const { sealer } = this;
+    if (!sealer) return `${FORMAT}.${revision}.${this.#box.seal(contents)}`;
+    const sealed = await this.#ask(() => sealer.seal(Buffer.from(JSON.stringify(contents))));
+    return `${FORMAT}.${revision}.${Buffer.from(sealed).toString('base64url')}`;
+  }
+
+  /** `undefined` for a damaged or foreign envelope. One from a later release is an error. */
+  async open<T>(key: string, envelope: string): Promise<Opened<T> | undefined> {
+    if (Number(/^(\d{1,4})\./.exec(envelope)?.[1]) > FORMAT) {
+      throw new CloakroomError(
+        'session_too_new',
+        'This session was written by a newer Cloakroom. Upgrade this instance.',
+      );
+    }
+    const header = `${FORMAT}.${revisionOf(envelope)}.`;
+    if (!envelope.startsWith(header)) return undefined;
+
+    const opened = await this.#unseal<Contents<T>>(envelope.slice(header.length));
+    if (!opened) return undefined;
+    const [sealedKey, revision, value] = opened.value;
+    if (sealedKey !== key || revision !== revisionOf(envelope)) return undefined;
+    return { value, stale: opened.stale };
+  }
+
+  async #unseal<T>(sealed: string): Promise<Opened<T> | undefined> {
+    const { sealer } = this;
+    const opened = this.#box.open<T>(sealed);
+    if (!sealer) return opened;
+    // Records from before the sealer was configured still open, and move to it as they are used.
+    if (opened) return { value: opened.value, stale: true };
+    const plain = await this.#ask(() => sealer.open(Buffer.from(sealed, 'base64url')));
+    return plain ? { value: parseJson<T>(plain), stale: false } : undefined;
+  }
+
+  async #ask<T>(call: () => T | Promise<T>): Promise<T> {
+    try {
+      return await withDeadline(Promise.resolve(call()), this.timeout);
+    } catch (error) {
+      throw new CloakroomError('store_unavailable', 'The sealer failed. Try again shortly.', {
+        cause: describe(error),
+      });
+    }
+  }
+}
+
+export function revisionOf(envelope: string): number {
+  return Number(/^\d+\.(\d{1,15})\./.exec(envelope)?.[1] ?? 0);
+}

@@ -1,0 +1,85 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { CloakroomError } from '../../shared/errors.js';
+import type { Ref } from './records.js';
+import type { Store } from './stores/store.js';
+import { randomId } from './ticket.js';
+
+const HEARTBEAT = 1000;
+const POLL = 100;
+/** This many looks in a row at a lease that has not changed mean that its holder is dead. */
+const PATIENCE = 60;
+/** Only tidies up after the dead. */
+const TTL = 86_400_000;
+
+export type Release = () => void;
+
+/**
+ * The right to spend one connection's refresh token, held by one process at a time.
+ *
+ * A lease does not lapse by the clock. If it did, a store outage would end it while its holder
+ * still had a rotated token to save, and the next instance would spend the old one. Instead the
+ * holder keeps changing the lease, and a waiter takes over only after watching it stand still in a
+ * store that answers.
+ */
+export class Leases {
+  readonly #held = new Set<Promise<void>>();
+  #closed = false;
+
+  constructor(
+    private readonly store: Store,
+    /** How long a living holder may reasonably take, in milliseconds. */
+    private readonly maxHold: number,
+  ) {}
+
+  async acquire(session: Ref, provider: string): Promise<Release> {
+    const key = `lease:${session.key}:${provider}`;
+    const holder = randomId();
+    let seen: string | undefined;
+    let unchanged = 0;
+
+    for (let looks = 0; looks < PATIENCE + this.maxHold / POLL; looks++) {
+      const current = await this.store.get(key);
+      unchanged = current === seen ? unchanged + 1 : 0;
+      seen = current;
+      const free = current === undefined || unchanged >= PATIENCE;
+      if (free && (await this.store.swap(key, current, `${holder}.0`, TTL))) {
+        return this.#hold(key, holder);
+      }
+      await sleep(POLL);
+    }
+    throw new CloakroomError(
+      'provider_unavailable',
+      `Another refresh at "${provider}" is taking too long. Try again shortly.`,
+    );
+  }
+
+  /** Lets released leases leave the store, so that no other instance has to wait them out. */
+  async close(): Promise<void> {
+    this.#closed = true;
+    await Promise.all(this.#held);
+  }
+
+  #hold(key: string, holder: string): Release {
+    const released = new AbortController();
+    const held = this.#beat(key, holder, released.signal).finally(() => this.#held.delete(held));
+    this.#held.add(held);
+    return () => released.abort();
+  }
+
+  async #beat(key: string, holder: string, released: AbortSignal): Promise<void> {
+    for (let beat = 1; ; beat++) {
+      await sleep(HEARTBEAT, undefined, { signal: released }).catch(() => {});
+      const last = released.aborted || this.#closed;
+      try {
+        const current = await this.store.get(key);
+        if (!current?.startsWith(holder)) return;
+        const next = released.aborted ? undefined : `${holder}.${beat}`;
+        if ((await this.store.swap(key, current, next, TTL)) && (!next || last)) return;
+      } catch {
+        // The store has logged why. Keep at it: waiters are counting on a beat or a release.
+        if (this.#closed) return;
+        if (last) await sleep(HEARTBEAT);
+      }
+    }
+  }
+}

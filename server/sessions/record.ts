@@ -1,0 +1,40 @@
+import type { Grant } from '../oauth/types.js';
+
+/** A session's link to one provider, tokens included. */
+export interface StoredConnection extends Grant {
+  generation: number;
+}
+
+/** What is sealed for each session. Times are epoch milliseconds. */
+export interface SessionRecord {
+  createdAt: number;
+  usedAt: number;
+  /** By provider name. Never empty: the last connection takes the session with it. */
+  connections: Record<string, StoredConnection>;
+  /**
+   * Who signed in at each provider (`null` if it did not say). An entry outlives its connection,
+   * so that the next person to sign in there does not inherit the others.
+   */
+  subjects: Record<string, string | null>;
+}
+
+export function isAuthenticated(session: SessionRecord): boolean {
+  return Object.values(session.connections).some((connection) => connection.identity);
+}
+
+export function withConnection(
+  session: SessionRecord,
+  provider: string,
+  connection: StoredConnection,
+): SessionRecord {
+  return { ...session, connections: { ...session.connections, [provider]: connection } };
+}
+
+/** `undefined` when no connection is left. */
+export function withoutConnections(
+  session: SessionRecord,
+  providers: string[],
+): SessionRecord | undefined {
+  const kept = Object.entries(session.connections).filter(([name]) => !providers.includes(name));
+  return kept.length > 0 ? { ...session, connections: Object.fromEntries(kept) } : undefined;
+}

@@ -1,0 +1,104 @@
+import type { Envelopes } from './envelope.js';
+import type { SessionRecord } from './record.js';
+import { keyFor, Records, type Ref } from './records.js';
+import type { Store } from './stores/store.js';
+import { randomId, ticketFor, type Ticket } from './ticket.js';
+
+export interface SessionOptions {
+  idleSeconds: number;
+  absoluteSeconds?: number;
+  /** Set with the cookie store: records ride in the browser, and can be no longer than this. */
+  carriedLength?: number;
+}
+
+const HOUR = 3_600_000;
+
+/** The sessions: their lifetimes, and finding them by ticket or by user. */
+export class Sessions {
+  readonly #records: Records<SessionRecord>;
+  readonly #idle: number;
+  /** The idle limit slides in steps, so that using a session seldom writes to the store. */
+  readonly #step: number;
+  readonly #sliding = new Set<string>();
+
+  constructor(
+    private readonly store: Store,
+    envelopes: Envelopes,
+    private readonly options: SessionOptions,
+  ) {
+    const absolute = (options.absoluteSeconds ?? Infinity) * 1000;
+    this.#idle = Math.ceil(options.idleSeconds * 1000);
+    this.#step = Math.min(this.#idle / 20, HOUR);
+    this.#records = new Records(store, envelopes, ({ createdAt, usedAt }) =>
+      Math.min(usedAt + this.#idle, createdAt + absolute),
+    );
+  }
+
+  async create(session: SessionRecord): Promise<Ticket> {
+    const ticket = ticketFor(randomId());
+    const { carriedLength } = this.options;
+    await this.#index(ticket, session);
+    const envelope = await this.#records.create(ticket.key, session, carriedLength);
+    return carriedLength ? { ...ticket, carried: envelope } : ticket;
+  }
+
+  /** Reads a session without counting that as a use. */
+  async read(ref: Ref): Promise<SessionRecord | undefined> {
+    return (await this.#records.read(ref))?.value;
+  }
+
+  /** Reads a session for a request, which slides its idle limit and moves it to the newest secret. */
+  async use(ref: Ref): Promise<SessionRecord | undefined> {
+    const opened = await this.#records.read(ref);
+    if (opened && (opened.stale || Date.now() - opened.value.usedAt > this.#step)) {
+      await this.#slide(ref, opened.value);
+    }
+    return opened?.value;
+  }
+
+  /** As `Records.update`: compare-and-set, giving the session as it was before. */
+  update(
+    ref: Ref,
+    change: Parameters<Records<SessionRecord>['update']>[1],
+  ): Promise<SessionRecord | undefined> {
+    return this.#records.update(ref, change);
+  }
+
+  /** The sessions listed for a user (`sub`), or for one of their sessions at a provider (`sid`). */
+  async find(provider: string, claim: 'sub' | 'sid', value: string): Promise<Ref[]> {
+    const keys = await this.store.list(keyFor(claim, provider, value));
+    return keys.map((key) => ({ key }));
+  }
+
+  /** Takes an ended session out of the index. Entries expire anyway, so a failure can pass. */
+  async unindex(ref: Ref, session: SessionRecord): Promise<void> {
+    await Promise.allSettled(this.#setsOf(session).map((set) => this.store.remove(set, ref.key)));
+  }
+
+  async #slide(ref: Ref, session: SessionRecord): Promise<void> {
+    if (this.#sliding.has(ref.key)) return;
+    this.#sliding.add(ref.key);
+    try {
+      await this.#index(ref, session);
+      await this.update(ref, (current) => ({ ...current, usedAt: Date.now() }));
+    } catch {
+      // The store has logged why. This request has its session, and the next one tries again.
+    } finally {
+      this.#sliding.delete(ref.key);
+    }
+  }
+
+  /** Always ahead of the record's own write, and for longer: a live session is never unlisted. */
+  async #index(ref: Ref, session: SessionRecord): Promise<void> {
+    const ttl = this.#idle + HOUR;
+    await Promise.all(this.#setsOf(session).map((set) => this.store.add(set, ref.key, ttl)));
+  }
+
+  #setsOf(session: SessionRecord): string[] {
+    if (this.options.carriedLength) return [];
+    return Object.entries(session.connections).flatMap(([provider, { user, sid }]) => [
+      ...(user ? [keyFor('sub', provider, user.sub)] : []),
+      ...(sid ? [keyFor('sid', provider, sid)] : []),
+    ]);
+  }
+}

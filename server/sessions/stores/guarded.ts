@@ -1,0 +1,66 @@
+import { CloakroomError } from '../../../shared/errors.js';
+import { describe } from '../../errors.js';
+import type { Logger } from '../../monitor.js';
+import { withDeadline } from '../deadline.js';
+import type { Store } from './store.js';
+
+const LOG_INTERVAL = 10_000;
+
+/** Makes any store fail in one way: quickly, as `store_unavailable`, and without a flood of logs. */
+export class GuardedStore implements Store {
+  #loggedAt = -Infinity;
+
+  constructor(
+    private readonly store: Store,
+    private readonly timeout: number,
+    private readonly log: Logger,
+  ) {}
+
+  get(key: string): ReturnType<Store['get']> {
+    return this.#guard(() => this.store.get(key));
+  }
+
+  async swap(...args: Parameters<Store['swap']>): Promise<boolean> {
+    return this.#guard(() => this.store.swap(...args));
+  }
+
+  async add(set: string, member: string, ttl: number): Promise<void> {
+    return this.#guard(() => this.store.add(set, member, ttl));
+  }
+
+  async remove(set: string, member: string): Promise<void> {
+    return this.#guard(() => this.store.remove(set, member));
+  }
+
+  async list(set: string): Promise<string[]> {
+    return this.#guard(() => this.store.list(set));
+  }
+
+  /** An answer that is already there needs no timer, which matters on the hot path. */
+  #guard<T>(call: () => T | Promise<T>): T | Promise<T> {
+    try {
+      const answer = call();
+      if (!isThenable(answer)) return answer;
+      return withDeadline(answer, this.timeout).catch((error) => this.#fail(error));
+    } catch (error) {
+      return this.#fail(error);
+    }
+  }
+
+  #fail(error: unknown): never {
+    const cause = describe(error);
+    if (performance.now() - this.#loggedAt > LOG_INTERVAL) {
+      this.#loggedAt = performance.now();
+      this.log.error({ code: 'store_unavailable' }, `the session store failed: ${cause}`);
+    }
+    throw new CloakroomError(
+      'store_unavailable',
+      'The session store cannot be reached. Nobody is signed out; try again shortly.',
+      { retryAfter: 1, cause },
+    );
+  }
+}
+
+function isThenable<T>(value: T | Promise<T>): value is Promise<T> {
+  return typeof (value as Promise<T> | undefined)?.then === 'function';
+}

@@ -1,0 +1,23 @@
+import { configError } from '../../config/problems.js';
+import type { Config } from '../../config/schema.js';
+import { describe } from '../../errors.js';
+import type { Logger } from '../../monitor.js';
+import { FileStore } from './file.js';
+import { MemoryStore } from './memory.js';
+import { RedisStore } from './redis.js';
+import type { Store } from './store.js';
+
+/** With the cookie store, how many recent changes a process remembers for late calls. */
+const RECENT_CHANGES = 20_000;
+
+export function openStore(setting: Config['store'], log: Logger): Store {
+  if (typeof setting !== 'string') return 'swap' in setting ? setting : new RedisStore(setting);
+  if (setting === 'memory') return new MemoryStore();
+  if (setting === 'cookie') return new MemoryStore(RECENT_CHANGES);
+  if (!setting.startsWith('file:')) return RedisStore.connect(setting, log);
+  try {
+    return new FileStore(setting.slice('file:'.length));
+  } catch (error) {
+    throw configError([{ path: ['store'], message: `cannot be opened: ${describe(error)}` }]);
+  }
+}
