@@ -1,0 +1,157 @@
+import { CloakroomError } from '../../shared/errors.js';
+import type { DeviceCode, DevicePoll, ErrorBody } from '../../shared/wire.js';
+import { asCloakroomError, hasCode } from '../errors.js';
+import type { Caller, DeviceAuthorization, Provider } from '../oauth/types.js';
+import { keyFor, type Ref } from '../sessions/records.js';
+import { randomId, type Ticket } from '../sessions/ticket.js';
+import type { Services } from './services.js';
+import { signIn } from './sign-in.js';
+import { expiresIn } from './status.js';
+
+/** RFC 8628, 3.5. */
+const SLOW_DOWN_SECONDS = 5;
+const MAX_BACKOFF_SECONDS = 60;
+/** How long an outcome stays after its code has expired, for a device that missed the reply. */
+export const OUTCOME_GRACE = 600_000;
+
+/** A device login, kept in the store under a hash of a handle that only its browser has. */
+export interface DeviceLogin extends Omit<DeviceAuthorization, 'expiresIn'> {
+  provider: string;
+  status: DevicePoll['status'];
+  expiresAt: number;
+  /** No instance asks the provider before this time. */
+  nextPollAt: number;
+  failures: number;
+  ticket?: Ticket;
+  refusal?: ErrorBody;
+}
+
+/** What a browser brings to a device call. */
+export interface Device {
+  handle?: string;
+  ticket?: Ticket;
+  caller: Caller;
+}
+
+const refOf = (handle: string): Ref => ({ key: keyFor('device', handle) });
+
+/** RFC 8628, 3.1 and 3.2. A browser that has a login under way gets the same code again. */
+export async function startDeviceLogin(
+  services: Services,
+  provider: Provider,
+  { handle, ticket, caller }: Device,
+): Promise<{ handle: string; code: DeviceCode }> {
+  const { deviceLogins, sessions, monitor } = services;
+  const known = handle && (await deviceLogins.read(refOf(handle)))?.value;
+  if (known && known.provider === provider.name) {
+    const waiting = known.status === 'pending' && !known.refusal && known.expiresAt > Date.now();
+    const uncollected = known.ticket && known.ticket.id !== ticket?.id;
+    if (waiting || (uncollected && known.ticket && (await sessions.read(known.ticket)))) {
+      return { handle, code: publicPart(known) };
+    }
+  }
+
+  return monitor.track('login', provider.name, async () => {
+    const { expiresIn: lifetime, ...authorization } = await provider.startDevice(caller);
+    const login: DeviceLogin = {
+      ...authorization,
+      provider: provider.name,
+      status: 'pending',
+      expiresAt: after(lifetime),
+      nextPollAt: after(authorization.interval),
+      failures: 0,
+    };
+    const newHandle = randomId();
+    await deviceLogins.create(refOf(newHandle).key, login);
+    return { handle: newHandle, code: publicPart(login) };
+  });
+}
+
+/** RFC 8628, 3.4 and 3.5. However often it is called, the provider is asked at its own pace. */
+export async function pollDeviceLogin(
+  services: Services,
+  device: Device,
+): Promise<{ poll: DevicePoll; ticket?: Ticket }> {
+  const login = device.handle ? await advance(services, refOf(device.handle), device) : undefined;
+  if (login?.refusal) throw new CloakroomError(login.refusal.error, login.refusal.message);
+
+  const { status = 'expired', interval = SLOW_DOWN_SECONDS, ticket, expiresAt = 0 } = login ?? {};
+  const lapsed = status === 'pending' && expiresAt <= Date.now();
+  if (lapsed || (ticket && !(await services.sessions.read(ticket)))) {
+    return { poll: { status: 'expired', interval } };
+  }
+  const left = status === 'pending' ? expiresIn({ expiresAt }) : undefined;
+  return { poll: { status, interval, expiresIn: left }, ticket };
+}
+
+/** Asks the provider if that is due, and if this call is the one that wins the turn. */
+async function advance(
+  services: Services,
+  ref: Ref,
+  device: Device,
+): Promise<DeviceLogin | undefined> {
+  const { deviceLogins, config, monitor } = services;
+  let won = false;
+  const login = await deviceLogins.update(ref, (current) => {
+    const now = Date.now();
+    const open = current.status === 'pending' && !current.refusal && current.expiresAt > now;
+    won = open && current.nextPollAt <= now;
+    // Until the answer is written, or for as long as that could take if this process dies.
+    const turn = 2 * config.limits.providerTimeoutSeconds + current.interval;
+    return won ? { ...current, nextPollAt: after(turn) } : current;
+  });
+  if (!login || !won) return login;
+
+  let next: DeviceLogin;
+  try {
+    next = { ...login, ...(await askProvider(services, login, device)), failures: 0 };
+    next.nextPollAt = after(next.interval);
+  } catch (error) {
+    monitor.failed('login', login.provider, error);
+    await deviceLogins.update(ref, () => afterFailure(login, error));
+    throw error;
+  }
+  await deviceLogins.update(ref, () => next);
+  return next;
+}
+
+async function askProvider(
+  services: Services,
+  login: DeviceLogin,
+  { ticket, caller }: Device,
+): Promise<Partial<DeviceLogin>> {
+  const provider = services.providers.pick(login.provider);
+  const answer = await provider.pollDevice(login.deviceCode, caller);
+  switch (answer.status) {
+    case 'approved':
+      return { status: 'approved', ticket: await signIn(services, provider, answer.grant, ticket) };
+    case 'slow_down':
+      return { interval: Math.max(login.interval + SLOW_DOWN_SECONDS, answer.interval ?? 0) };
+    default:
+      return { status: answer.status };
+  }
+}
+
+/** A provider that does not answer is asked less and less often. Any other failure is final. */
+function afterFailure(login: DeviceLogin, error: unknown): DeviceLogin {
+  if (!hasCode(error, 'provider_unavailable')) {
+    const { code, message } = asCloakroomError(error);
+    // The code was spent on a login that could not be stored: only a new one will do.
+    if (code === 'store_unavailable') return { ...login, status: 'expired' };
+    return { ...login, refusal: { error: code, message } };
+  }
+  const failures = login.failures + 1;
+  const backoff = Math.min(login.interval * 2 ** failures, MAX_BACKOFF_SECONDS);
+  const wait = Math.max(login.interval, backoff, error.retryAfter ?? 0);
+  return { ...login, failures, nextPollAt: after(wait) };
+}
+
+function publicPart(login: DeviceLogin): DeviceCode {
+  const { userCode, verificationUri, verificationUriComplete, interval } = login;
+  const left = expiresIn(login) ?? 0;
+  return { userCode, verificationUri, verificationUriComplete, expiresIn: left, interval };
+}
+
+function after(seconds: number): number {
+  return Date.now() + seconds * 1000;
+}

@@ -1,0 +1,114 @@
+import { hasCode } from '../errors.js';
+import type { Monitor } from '../monitor.js';
+import type { Tokens } from '../oauth/types.js';
+import { withDeadline } from '../sessions/deadline.js';
+import type { Envelopes } from '../sessions/envelope.js';
+import { keyFor, Records } from '../sessions/records.js';
+import type { Store } from '../sessions/stores/store.js';
+import type { Providers } from './providers.js';
+
+const QUEUE = 'revocations';
+const GIVE_UP_AFTER = 7 * 86_400_000;
+/** How long a logout waits for a provider, before it answers regardless. */
+const PATIENCE = 1000;
+const FIRST_RETRY = 1000;
+const LAST_RETRY = 60_000;
+
+interface Revocation {
+  provider: string;
+  tokens: Tokens;
+  expiresAt: number;
+}
+
+/** Revokes tokens, and keeps at it across failures and restarts: the queue is in the store. */
+export class Revocations {
+  readonly #records: Records<Revocation>;
+  readonly #trying = new Map<string, Promise<boolean>>();
+  #retry?: NodeJS.Timeout;
+  #delay = FIRST_RETRY;
+  #closed = false;
+
+  constructor(
+    private readonly store: Store,
+    envelopes: Envelopes,
+    private readonly providers: Providers,
+    private readonly monitor: Monitor,
+  ) {
+    this.#records = new Records(store, envelopes, ({ expiresAt }) => expiresAt);
+    this.#schedule(FIRST_RETRY);
+  }
+
+  async revoke(provider: string, tokens: Tokens): Promise<void> {
+    await this.send(await this.queue(provider, tokens));
+  }
+
+  /** Puts the tokens on record as due for revocation, and gives the key for `send`. */
+  async queue(provider: string, tokens: Tokens): Promise<string> {
+    const key = keyFor('revocation', provider, tokens.accessToken, tokens.refreshToken ?? '');
+    await Promise.all([
+      this.store.add(QUEUE, key, GIVE_UP_AFTER),
+      this.#records.create(key, { provider, tokens, expiresAt: Date.now() + GIVE_UP_AFTER }),
+    ]);
+    return key;
+  }
+
+  /** Tries now, waits only briefly, and never fails. */
+  async send(key: string): Promise<void> {
+    const sent = this.#try(key).then((done) => {
+      if (!done && this.#delay > FIRST_RETRY) this.#schedule(FIRST_RETRY);
+    });
+    await withDeadline(sent, PATIENCE).catch(() => {});
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true;
+    clearTimeout(this.#retry);
+    await withDeadline(Promise.all(this.#trying.values()), PATIENCE).catch(() => {});
+  }
+
+  #schedule(delay: number): void {
+    if (this.#closed) return;
+    clearTimeout(this.#retry);
+    this.#delay = delay;
+    this.#retry = setTimeout(() => void this.#drain(), delay).unref();
+  }
+
+  /** Picks up what any instance left. Two may send the same one, which does no harm. */
+  async #drain(): Promise<void> {
+    this.#schedule(Math.min(this.#delay * 2, LAST_RETRY));
+    const failing = new Set<string>();
+    for (const key of await this.store.list(QUEUE).catch(() => [])) {
+      if (this.#closed) return;
+      await this.#try(key, failing);
+    }
+  }
+
+  #try(key: string, failing?: Set<string>): Promise<boolean> {
+    let trying = this.#trying.get(key);
+    if (!trying) {
+      trying = this.#revoke(key, failing)
+        .catch(() => false)
+        .finally(() => this.#trying.delete(key));
+      this.#trying.set(key, trying);
+    }
+    return trying;
+  }
+
+  async #revoke(key: string, failing?: Set<string>): Promise<boolean> {
+    const revocation = (await this.#records.read({ key }))?.value;
+    const provider = revocation && this.providers.find(revocation.provider);
+    if (!provider || failing?.has(provider.name)) return false;
+    try {
+      await this.monitor.track('revoke', provider.name, () => provider.revoke(revocation.tokens));
+    } catch (error) {
+      // One call a round is enough to learn that a provider is still down.
+      if (hasCode(error, 'provider_unavailable')) failing?.add(provider.name);
+      return false;
+    }
+    await Promise.all([
+      this.store.remove(QUEUE, key),
+      this.#records.update({ key }, () => undefined),
+    ]);
+    return true;
+  }
+}

@@ -1,0 +1,25 @@
+import type { Site } from '../config/site.js';
+import type { Config } from '../config/schema.js';
+import type { Monitor } from '../monitor.js';
+import type { Leases } from '../sessions/leases.js';
+import type { Records } from '../sessions/records.js';
+import type { Sessions } from '../sessions/sessions.js';
+import type { Store } from '../sessions/stores/store.js';
+import type { DeviceLogin } from './device.js';
+import type { Providers } from './providers.js';
+import type { Refresher } from './refresh.js';
+import type { Revocations } from './revocations.js';
+
+/** What the flows work with. `createBff` makes one set. */
+export interface Services {
+  config: Config;
+  site: Site;
+  monitor: Monitor;
+  providers: Providers;
+  store: Store;
+  sessions: Sessions;
+  leases: Leases;
+  deviceLogins: Records<DeviceLogin>;
+  revocations: Revocations;
+  refresher: Refresher;
+}
