@@ -1,0 +1,105 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Duplex } from 'node:stream';
+import { finished } from 'node:stream/promises';
+import { CloakroomError } from '../shared/errors.js';
+import type { Session } from '../shared/wire.js';
+import { assemble } from './assemble.js';
+import { parseConfig } from './config/parse.js';
+import type { BffConfig } from './config/schema.js';
+import { freshConnection } from './flows/access.js';
+import { endSessions } from './flows/logout.js';
+import { sessionStatus } from './flows/status.js';
+import { hostBodies } from './http/body.js';
+import { sendError } from './http/errors.js';
+import { isUnder } from './http/paths.js';
+import type { BffEvents } from './monitor.js';
+import { HandshakeResponse, isWebSocket } from './proxy/websocket.js';
+
+/** As much of a Koa context as is used, so that any version of Koa and of its types will do. */
+interface KoaContext {
+  req: IncomingMessage;
+  res: ServerResponse;
+  request: object;
+  respond?: boolean;
+}
+
+export interface Bff {
+  /** For Express, Connect or `node:http`. Without `next`, what is not the BFF's gets a 404. */
+  handler(req: IncomingMessage, res: ServerResponse, next?: () => void): void;
+  /** The same, as Koa middleware. */
+  koa(): (ctx: KoaContext, next: () => Promise<unknown>) => Promise<void>;
+  /** For a server's `upgrade` event. False means that it is not the BFF's, and was left alone. */
+  upgrade(req: IncomingMessage, socket: Duplex, head: Buffer): boolean;
+  /** Who made a request, as `GET /session` would say. Check `authenticated`. */
+  session(req: IncomingMessage): Promise<Session>;
+  /** A fresh access token for a request's user. Throws `login_required` when there is none. */
+  accessToken(req: IncomingMessage, provider?: string): Promise<string>;
+  /** Signs a user out on every device, and gives the number of sessions ended. */
+  endSessions(user: { sub: string; provider?: string }): Promise<number>;
+  /** Listens for an event, until the returned function is called. */
+  on<Name extends keyof BffEvents>(
+    name: Name,
+    listener: (event: BffEvents[Name]) => unknown,
+  ): () => void;
+  /** Finishes the refreshes in flight, then lets go of stores and sockets. */
+  close(): Promise<void>;
+}
+
+/** Throws `invalid_config`, listing every problem, if the configuration is wrong. */
+export function createBff(config: BffConfig): Bff {
+  const { web, auth, proxy, close } = assemble(parseConfig(config));
+  const { subPath } = web.site;
+  let closing: Promise<void> | undefined;
+
+  /** A router or a proxy in front of us may or may not have taken publicUrl's sub-path off. */
+  function targetOf({ url = '', method }: IncomingMessage): string {
+    if (!subPath || !isUnder(url, subPath)) return url;
+    const stripped = url.slice(subPath.length);
+    return auth.owns(stripped, method) || proxy.owns(stripped) ? stripped : url;
+  }
+
+  function take(req: IncomingMessage, res: ServerResponse): boolean {
+    const target = targetOf(req);
+    const owner = auth.owns(target, req.method) ? auth : proxy.owns(target) ? proxy : undefined;
+    owner?.handle(req, res, target);
+    return owner !== undefined;
+  }
+
+  return {
+    handler(req, res, next) {
+      if (take(req, res)) return;
+      if (next) next();
+      else sendError(res, new CloakroomError('not_found', 'Nothing is served at this path.'));
+    },
+
+    koa: () => async (ctx, next) => {
+      if ('body' in ctx.request) hostBodies.set(ctx.req, ctx.request.body);
+      if (!take(ctx.req, ctx.res)) return void (await next());
+      ctx.respond = false;
+      // So that the host's own middleware sees the real status and duration.
+      await finished(ctx.res).catch(() => {});
+    },
+
+    upgrade(req, socket, head) {
+      const target = targetOf(req);
+      if (!isWebSocket(req) || auth.owns(target) || !proxy.owns(target)) return false;
+      proxy.handle(req, new HandshakeResponse(req, socket, head), target);
+      return true;
+    },
+
+    session: (req) => sessionStatus(web, web.tickets.read(req)),
+
+    async accessToken(req, name) {
+      const provider = web.providers.pick(name);
+      const ticket = web.tickets.read(req);
+      return (await freshConnection(web, ticket, provider, web.callerOf(req))).tokens.accessToken;
+    },
+
+    endSessions: async ({ sub, provider }) =>
+      endSessions(web, web.providers.pick(provider), { sub }, 'host'),
+
+    on: (name, listener) => web.monitor.on(name, listener),
+
+    close: () => (closing ??= close()),
+  };
+}

@@ -1,0 +1,38 @@
+import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
+import { isIP } from 'node:net';
+import proxyAddr from 'proxy-addr';
+import type { Config } from '../config/schema.js';
+import type { Caller } from '../oauth/types.js';
+
+type Trust = (address: string, hop: number) => boolean;
+
+class RequestCaller implements Caller {
+  constructor(
+    private readonly req: IncomingMessage,
+    private readonly trust: Trust,
+  ) {}
+
+  get headers(): IncomingHttpHeaders {
+    return this.req.headers;
+  }
+
+  /** Worked out only when asked for, since most proxied calls have no use for it. */
+  get address(): string {
+    // Some balancers add the port.
+    const named = (proxyAddr(this.req, this.trust) as string | undefined)?.replace(
+      /^\[(.*)\](?::\d+)?$|^([\d.]+):\d+$/,
+      '$1$2',
+    );
+    const address = named && isIP(named) ? named : (this.req.socket.remoteAddress ?? '');
+    return address.replace(/^::ffff:(?=\d+\.)/i, '');
+  }
+}
+
+/** `X-Forwarded-For` counts only as far back as `trustProxy` vouches for the hops. */
+export function callerReader(trustProxy: Config['trustProxy']): (req: IncomingMessage) => Caller {
+  // `true` is one hop: trusting them all would let any browser name its own address.
+  const trust: Trust = Array.isArray(trustProxy)
+    ? proxyAddr.compile(trustProxy)
+    : (_address, hop) => hop < Number(trustProxy);
+  return (req) => new RequestCaller(req, trust);
+}

@@ -1,0 +1,41 @@
+import { createHash } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { gzipSync } from 'node:zlib';
+import type Router from '@koa/router';
+
+const SCRIPTS = ['sdk.js', 'tv.js', 'npr.js'];
+
+interface Script {
+  plain: Buffer;
+  gzipped: Buffer;
+  etag: string;
+}
+
+/** The script-tag builds: the only cacheable answers, and the same for everyone. */
+export function scriptRoutes(router: Router): void {
+  for (const name of SCRIPTS) {
+    let script: Script | undefined;
+    router.get(`/${name}`, (ctx) => {
+      script ??= load(name);
+      ctx.status = 200;
+      ctx.type = 'text/javascript';
+      ctx.etag = script.etag;
+      ctx.set({ 'cache-control': 'public, max-age=300', vary: 'Accept-Encoding, Origin' });
+      if (ctx.fresh) {
+        ctx.status = 304;
+      } else if (ctx.acceptsEncodings('gzip')) {
+        ctx.set('content-encoding', 'gzip');
+        ctx.body = script.gzipped;
+      } else {
+        ctx.body = script.plain;
+      }
+    });
+  }
+}
+
+function load(name: string): Script {
+  const plain = readFileSync(createRequire(import.meta.url).resolve(`cloakroom-bff/${name}`));
+  const etag = `W/"${createHash('sha256').update(plain).digest('base64url')}"`;
+  return { plain, gzipped: gzipSync(plain, { level: 9 }), etag };
+}

@@ -1,0 +1,31 @@
+import type { IncomingMessage } from 'node:http';
+import type { Context } from 'koa';
+import { NO_TICKET, TICKET_HEADER } from '../../../shared/names.js';
+import type { Ticket } from '../../sessions/ticket.js';
+import type { Carrier } from './carrier.js';
+import { TicketCodec, type DecodedTicket } from './codec.js';
+
+/**
+ * A packaged app's carrier. Its tickets are sealed for a purpose of their own, so that a cookie's
+ * value is worthless in the header, and the other way round.
+ */
+export class TicketHeader implements Carrier {
+  readonly #codec: TicketCodec;
+
+  constructor(secrets: string[]) {
+    this.#codec = new TicketCodec(secrets, 'header-ticket');
+  }
+
+  read(req: IncomingMessage): DecodedTicket | undefined {
+    return this.#codec.decode(req.headers[TICKET_HEADER]?.toString());
+  }
+
+  write(ctx: Context, ticket: Ticket | undefined): void {
+    const device = this.read(ctx.req)?.device;
+    ctx.set(TICKET_HEADER, ticket ? this.#codec.encode({ id: ticket.id, device }) : NO_TICKET);
+  }
+
+  writeDevice(ctx: Context, device: string): void {
+    ctx.set(TICKET_HEADER, this.#codec.encode({ id: this.read(ctx.req)?.ticket?.id, device }));
+  }
+}

@@ -1,0 +1,181 @@
+import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
+import { PassThrough } from 'node:stream';
+import type { Dispatcher } from 'undici';
+import { CloakroomError } from '../../shared/errors.js';
+import { GENERATION_HEADER, PROVIDER_HEADER } from '../../shared/names.js';
+import { asCloakroomError, loginRequired } from '../errors.js';
+import { freshConnection } from '../flows/access.js';
+import { assertUnread, hasBody } from '../http/body.js';
+import { sendError, statusOf } from '../http/errors.js';
+import { ALLOW_ORIGIN, EXPOSE_HEADERS } from '../http/origins.js';
+import { pathOf } from '../http/paths.js';
+import type { Web } from '../http/web.js';
+import type { Credential } from '../oauth/types.js';
+import { isAuthenticated, type SessionRecord } from '../sessions/record.js';
+import type { Ticket } from '../sessions/ticket.js';
+import type { Api } from './apis.js';
+import { requestHeaders, responseHeaders } from './headers.js';
+import { addParams, type Outgoing } from './params.js';
+import { upstreamPath } from './path.js';
+import { Relay, type RelayHooks } from './relay.js';
+import type { Streams } from './streams.js';
+import { HandshakeResponse } from './websocket.js';
+
+/** What every call to one API shares. */
+export interface Upstream {
+  web: Web;
+  api: Api;
+  pool: Dispatcher;
+  streams: Streams;
+}
+
+/** One proxied call, from its checks to its reply's head. This is the hot path: no Koa here. */
+export class ProxiedCall implements RelayHooks {
+  #path = '';
+  #ticket?: Ticket;
+  #credential?: Credential;
+  #generation?: number;
+  #repeated = false;
+  readonly #stopTimer;
+
+  constructor(
+    private readonly upstream: Upstream,
+    private readonly req: IncomingMessage,
+    private readonly res: ServerResponse,
+  ) {
+    this.#stopTimer = upstream.web.monitor.startTimer();
+  }
+
+  /** `rest` is what follows the API's prefix in the request's path and query. */
+  start(rest: string): void {
+    const { req, res } = this;
+    const { web, api } = this.upstream;
+    try {
+      if (web.origins.handleCors(req, res)) return;
+      web.origins.checkCsrf(req);
+      checkMethod(req, res, api);
+      assertUnread(req);
+      this.#path = upstreamPath(api.basePath, rest);
+      this.#ticket = web.tickets.read(req);
+      this.#send().catch((error) => this.onFailure(error));
+    } catch (error) {
+      this.onFailure(error);
+    }
+  }
+
+  onHead(status: number, incoming: IncomingHttpHeaders): IncomingHttpHeaders | undefined {
+    const { req, res } = this;
+    const { web, api, streams } = this.upstream;
+    const headers = responseHeaders(incoming);
+
+    if (status === 401) {
+      const curable = this.#credential?.refused?.(incoming);
+      if (curable && !this.#repeated && !hasBody(req)) {
+        this.#repeated = true;
+        this.#send().catch((error) => this.onFailure(error));
+        return undefined;
+      }
+      if (this.#generation !== undefined) {
+        headers[PROVIDER_HEADER] = api.provider.name;
+        // A body cannot be sent twice from here. Generation 0 has the SDK repeat it, unrefreshed.
+        headers[GENERATION_HEADER] = curable && !this.#repeated ? '0' : `${this.#generation}`;
+      }
+    }
+
+    if (res.hasHeader(ALLOW_ORIGIN)) {
+      headers[EXPOSE_HEADERS] = [res.getHeader(EXPOSE_HEADERS), ...Object.keys(headers)].join(', ');
+    }
+    const ticket = this.#ticket;
+    if (ticket?.carried) {
+      web.tickets.sync(res, ticket);
+      if (res.hasHeader('set-cookie')) headers['cache-control'] = 'private, no-store';
+    }
+    if (ticket && (status === 101 || isEventStream(incoming))) {
+      streams.watch(res, async () => mayCall(await web.sessions.read(ticket), api));
+    }
+    this.#stopTimer?.({ action: 'proxy', provider: api.provider.name, api: api.prefix, status });
+    return headers;
+  }
+
+  onFailure(thrown: unknown): void {
+    const { web, api } = this.upstream;
+    const error = asCloakroomError(thrown);
+    const status = statusOf(error);
+    // A refresh or the store has reported its own failure, and a refusal is no news.
+    if (status === 500 || error.code.startsWith('api_')) {
+      web.monitor.failed('proxy', api.provider.name, error);
+    }
+    this.#stopTimer?.({ action: 'proxy', provider: api.provider.name, api: api.prefix, status });
+    if (this.res.headersSent) return void this.res.destroy();
+    if (this.#ticket) web.tickets.sync(this.res, this.#ticket);
+    sendError(this.res, error);
+  }
+
+  async #send(): Promise<void> {
+    const { req, res } = this;
+    const { web, api, pool } = this.upstream;
+    const method = req.method ?? 'GET';
+    const call = { method, url: api.origin + pathOf(this.#path), caller: web.callerOf(req) };
+
+    let credential: Credential;
+    if (api.credential === 'app') {
+      if (!mayCall(this.#ticket && (await web.sessions.use(this.#ticket)), api)) {
+        throw loginRequired();
+      }
+      credential = await api.provider.appCredential(call);
+    } else {
+      const connection = await freshConnection(web, this.#ticket, api.provider, call.caller);
+      this.#generation = connection.generation;
+      credential = await api.provider.credential(connection, call);
+    }
+    this.#credential = credential;
+
+    let outgoing: Outgoing = {
+      path: this.#path,
+      headers: requestHeaders(req.headers, api, credential.headers),
+    };
+    if (credential.params) outgoing = await addParams(req, outgoing, credential.params);
+    if (res.destroyed) return;
+
+    pool.dispatch(
+      {
+        method,
+        path: outgoing.path,
+        headers: outgoing.headers,
+        body: outgoing.body ?? (hasBody(req) ? uploadOf(req) : null),
+        upgrade: res instanceof HandshakeResponse ? 'websocket' : null,
+      },
+      new Relay(res, this),
+    );
+  }
+}
+
+function mayCall(session: SessionRecord | undefined, { credential, provider }: Api): boolean {
+  if (!session) return false;
+  return credential === 'app' ? isAuthenticated(session) : provider.name in session.connections;
+}
+
+function checkMethod(
+  { method = '' }: IncomingMessage,
+  res: ServerResponse,
+  { methods }: Api,
+): void {
+  // TRACE has the API echo the request, and with it the credential.
+  if (method !== 'TRACE' && (!methods || methods.includes(method))) return;
+  if (methods) res.setHeader('allow', methods.join(', '));
+  throw new CloakroomError('method_not_allowed', `${method} is not let through to this API.`);
+}
+
+function isEventStream(headers: IncomingHttpHeaders): boolean {
+  return String(headers['content-type']).startsWith('text/event-stream');
+}
+
+/**
+ * undici destroys a body that it is done with. Given the request itself, that would leave the
+ * browser stuck in its upload when the API answers early; this way the rest is drained.
+ */
+function uploadOf(req: IncomingMessage): PassThrough {
+  const upload = new PassThrough();
+  upload.on('close', () => req.unpipe(upload).resume());
+  return req.pipe(upload);
+}

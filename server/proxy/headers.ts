@@ -1,0 +1,84 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import { CSRF_HEADER } from '../../shared/names.js';
+import type { Api } from './apis.js';
+
+/** RFC 9110, 7.6.1: these describe one connection, and stop at it. */
+const HOP_BY_HOP = [
+  'connection',
+  'keep-alive',
+  'proxy-authenticate',
+  'proxy-authorization',
+  'proxy-connection',
+  'te',
+  'trailer',
+  'transfer-encoding',
+  'upgrade',
+];
+
+const NOT_FOR_THE_API = new Set([
+  ...HOP_BY_HOP,
+  ...['host', 'expect', 'http2-settings', 'cookie', 'authorization', 'dpop', CSRF_HEADER],
+  // An API may believe what its proxy says of the caller or the path. A page must not say it.
+  ...['forwarded', 'x-real-ip', 'x-original-url', 'x-rewrite-url'],
+]);
+const NOT_FOR_THE_API_PREFIX = /^x-(?:forwarded|cloakroom)-/;
+const METHOD_OVERRIDES = ['x-http-method-override', 'x-http-method', 'x-method-override'];
+
+const NOT_FOR_THE_BROWSER = new Set([
+  ...HOP_BY_HOP,
+  // These speak for the API's origin, and the browser would apply them to ours.
+  ...['set-cookie', 'alt-svc', 'clear-site-data', 'strict-transport-security'],
+  'service-worker-allowed',
+  // These tell a CDN to keep the reply, whatever Cache-Control says.
+  ...['surrogate-control', 'edge-control', 'x-accel-expires'],
+]);
+const NOT_FOR_THE_BROWSER_PATTERN = /^(?:access-control|x-cloakroom)-|cdn-cache-control$/;
+
+const SHARED_CACHE_DIRECTIVE = /^(?:public|private|s-maxage|proxy-revalidate)\b/i;
+
+export function requestHeaders(
+  incoming: IncomingHttpHeaders,
+  api: Api,
+  credential: Record<string, string>,
+): IncomingHttpHeaders {
+  const headers = without(incoming, NOT_FOR_THE_API, NOT_FOR_THE_API_PREFIX);
+  if (api.methods) for (const name of METHOD_OVERRIDES) headers[name] = undefined;
+  return Object.assign(headers, credential, api.headers);
+}
+
+export function responseHeaders(incoming: IncomingHttpHeaders): IncomingHttpHeaders {
+  const headers = without(incoming, NOT_FOR_THE_BROWSER, NOT_FOR_THE_BROWSER_PATTERN);
+  headers['cache-control'] = privately(incoming['cache-control']);
+  // So that the browser's own cache does not show one user's reply to the next.
+  headers.vary = incoming.vary ? `${incoming.vary}, Cookie, Origin` : 'Cookie, Origin';
+  return headers;
+}
+
+/** Keeps what the API says to the browser's cache, and forbids every shared one. */
+function privately(cacheControl: string | string[] | undefined): string {
+  if (!cacheControl) return 'private';
+  const directives = String(cacheControl).match(/[^\s,](?:"[^"]*"|[^,])*/g) ?? [];
+  return ['private', ...directives.filter((text) => !SHARED_CACHE_DIRECTIVE.test(text))].join(', ');
+}
+
+function without(
+  incoming: IncomingHttpHeaders,
+  names: Set<string>,
+  pattern: RegExp,
+): IncomingHttpHeaders {
+  const hopByHop = namedBy(incoming.connection);
+  const headers: IncomingHttpHeaders = {};
+  for (const name in incoming) {
+    if (names.has(name) || pattern.test(name) || hopByHop?.includes(name)) continue;
+    headers[name] = incoming[name];
+  }
+  return headers;
+}
+
+/** The further headers that `Connection` declares to be hop-by-hop. */
+function namedBy(connection: string | string[] | undefined): string[] | undefined {
+  if (connection === undefined || connection === 'keep-alive') return undefined;
+  return String(connection)
+    .split(',')
+    .map((name) => name.trim().toLowerCase());
+}

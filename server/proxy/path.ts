@@ -1,0 +1,34 @@
+import { CloakroomError } from '../../shared/errors.js';
+import { pathOf } from '../http/paths.js';
+
+/** How many layers of percent-encoding are looked through. A path with more is refused. */
+const MAX_DECODINGS = 4;
+const ESCAPE = /%([\da-f]{2})/gi;
+/** A segment that some server reads as "..": Tomcat stops at ";", and Windows trims spaces. */
+const PARENT_SEGMENT = /[/\\] *\.\.[ .]*(?:[/\\;?#]|$)/;
+/** Overlong UTF-8 and `%u` escapes: ways to spell a dot that no honest client uses. */
+const DISGUISE = /%c[01]|%e0%[89]|%u00[25]/i;
+
+/**
+ * Joins the target's path with what follows the prefix in a request. That passes byte for byte, so
+ * a path that any server behind us might resolve upwards is refused rather than tidied.
+ */
+export function upstreamPath(basePath: string, rest: string): string {
+  const path = pathOf(rest);
+  if (/%|\.\./.test(path) && mayClimb(path)) {
+    throw new CloakroomError('invalid_request', 'An API path may not hold "..", however spelled.');
+  }
+  return path && basePath.endsWith('/') ? basePath + rest.slice(1) : basePath + rest;
+}
+
+function mayClimb(path: string): boolean {
+  for (let decodings = 0; decodings <= MAX_DECODINGS; decodings++) {
+    // URL parsers drop tabs and line breaks, and C strings end at a NUL.
+    const readings = [path.replace(/\p{Cc}/gu, ''), path.replace(/\p{Cc}/gu, '/')];
+    if (DISGUISE.test(path) || readings.some((text) => PARENT_SEGMENT.test(text))) return true;
+    const decoded = path.replace(ESCAPE, (_, hex) => String.fromCharCode(parseInt(hex, 16)));
+    if (decoded === path) return false;
+    path = decoded;
+  }
+  return true;
+}

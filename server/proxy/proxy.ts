@@ -1,0 +1,43 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { Pool } from 'undici';
+import { isUnder } from '../http/paths.js';
+import type { Web } from '../http/web.js';
+import type { Api } from './apis.js';
+import { ProxiedCall, type Upstream } from './call.js';
+import { Streams } from './streams.js';
+
+/** The mounted APIs, each with its pool of connections. */
+export class ApiProxy {
+  readonly #streams = new Streams();
+  readonly #upstreams: Upstream[];
+
+  constructor(web: Web, apis: Api[]) {
+    const headersTimeout = Math.ceil(web.config.limits.apiTimeoutSeconds * 1000);
+    this.#upstreams = apis.map((api) => ({
+      web,
+      api,
+      // No limit on a silent body: that is what an event stream looks like.
+      pool: new Pool(api.origin, { headersTimeout, bodyTimeout: 0 }),
+      streams: this.#streams,
+    }));
+  }
+
+  owns(target: string): boolean {
+    return this.#find(target) !== undefined;
+  }
+
+  handle(req: IncomingMessage, res: ServerResponse, target: string): void {
+    const upstream = this.#find(target);
+    if (upstream)
+      new ProxiedCall(upstream, req, res).start(target.slice(upstream.api.prefix.length));
+  }
+
+  async close(): Promise<void> {
+    this.#streams.close();
+    await Promise.all(this.#upstreams.map(({ pool }) => pool.destroy()));
+  }
+
+  #find(target: string): Upstream | undefined {
+    return this.#upstreams.find(({ api }) => isUnder(target, api.prefix));
+  }
+}

@@ -1,0 +1,87 @@
+import type { IncomingHttpHeaders, ServerResponse } from 'node:http';
+import type { Duplex } from 'node:stream';
+import type { Dispatcher } from 'undici';
+import { CloakroomError } from '../../shared/errors.js';
+import { tunnel } from './websocket.js';
+
+type Controller = Dispatcher.DispatchController;
+
+/** What a relay leaves to the call that it serves. */
+export interface RelayHooks {
+  /** The headers to answer with, or nothing if the call has been sent again instead. */
+  onHead(status: number, headers: IncomingHttpHeaders): IncomingHttpHeaders | undefined;
+  /** The API failed before anything was sent to the browser. */
+  onFailure(error: CloakroomError): void;
+}
+
+/** Streams an API's reply to the browser, at the browser's pace. An abort reaches the other side. */
+export class Relay implements Dispatcher.DispatchHandler {
+  #controller?: Controller;
+  #done = false;
+
+  constructor(
+    private readonly res: ServerResponse,
+    private readonly hooks: RelayHooks,
+  ) {
+    res.on('close', () => this.#abandon());
+  }
+
+  onRequestStart(controller: Controller): void {
+    this.#controller = controller;
+    if (this.#done) controller.abort(new Error('The browser has gone.'));
+  }
+
+  onResponseStart(_: Controller, status: number, incoming: IncomingHttpHeaders): void {
+    if (status < 200) return;
+    const headers = this.hooks.onHead(status, incoming);
+    if (!headers) return this.#abandon();
+    this.res.writeHead(status, headers);
+    // A reply of unknown length may be an event stream, whose first bytes are a long way off.
+    if (!('content-length' in headers)) this.res.flushHeaders();
+  }
+
+  onResponseData(controller: Controller, chunk: Buffer): void {
+    if (this.#done || this.res.write(chunk)) return;
+    controller.pause();
+    this.res.once('drain', () => controller.resume());
+  }
+
+  onResponseEnd(): void {
+    if (this.#done) return;
+    this.#done = true;
+    this.res.end();
+  }
+
+  onRequestUpgrade(
+    _: Controller,
+    status: number,
+    incoming: IncomingHttpHeaders,
+    api: Duplex,
+  ): void {
+    const headers = !this.#done && this.hooks.onHead(status, incoming);
+    this.#done = true;
+    if (headers) tunnel(this.res, headers, api);
+    else api.destroy();
+  }
+
+  onResponseError(_: Controller, error: NodeJS.ErrnoException): void {
+    if (this.#done) return;
+    this.#done = true;
+    // Cut off rather than ended, so that the browser cannot take half a body for the whole.
+    if (this.res.headersSent) return void this.res.destroy();
+    this.hooks.onFailure(
+      /_TIMEOUT$/.test(error.code ?? '')
+        ? new CloakroomError('api_timeout', 'The API did not answer in time.')
+        : new CloakroomError(
+            'api_unavailable',
+            `The API call failed (${error.code ?? error.name}).`,
+          ),
+    );
+  }
+
+  #abandon(): void {
+    if (this.#done) return;
+    this.#done = true;
+    this.#controller?.abort(new Error('Nobody is waiting for this reply.'));
+  }
+}
