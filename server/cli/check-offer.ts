@@ -1,0 +1,83 @@
+import type { Config } from '../config/schema.js';
+import type { Json } from '../oauth/data.js';
+import type { Metadata } from '../oauth/metadata.js';
+import type { Setup } from '../oauth/setup.js';
+import type { Reply } from '../oauth/transport.js';
+import { presets } from '../providers/index.js';
+import { fail, note, ok, warn, type Finding } from './finding.js';
+
+/** An ID token is refused beyond a minute's skew. */
+const SKEW_SECONDS = { warn: 20, fail: 60 };
+
+/** What a provider says of itself, beside what the config asks of it. */
+interface Offer {
+  config: Config;
+  setup: Setup;
+  metadata: Metadata;
+  document: Json;
+}
+
+export function* checkClock(reply: Reply | undefined): Generator<Finding> {
+  const theirs = Date.parse(reply?.headers.get('date') ?? '');
+  if (Number.isNaN(theirs)) return;
+  const skew = Math.round((Date.now() - theirs) / 1000);
+  // Some caches repeat the stored reply's date and give its age; others give the age and the time.
+  const age = Number(reply?.headers.get('age')) || 0;
+  const seconds = Math.min(Math.abs(skew), Math.abs(skew - age));
+  if (seconds < SKEW_SECONDS.warn) return yield ok('Its clock agrees with this one.');
+  yield (seconds > SKEW_SECONDS.fail ? fail : warn)(
+    `Clock skew: this machine is ${seconds} s ${skew > 0 ? 'ahead of' : 'behind'} the provider.`,
+    `Turn on time synchronisation (NTP). Logins can fail beyond ${SKEW_SECONDS.fail} s.`,
+  );
+}
+
+export function* checkOffer(offer: Offer, scopes: string[]): Generator<Finding> {
+  const { config, setup, metadata, document } = offer;
+  /** Providers leave lists out freely, so only one that is there counts against them. */
+  const omits = (member: string, value: string): boolean => {
+    const list = document[member];
+    return Array.isArray(list) && !list.includes(value);
+  };
+
+  if (omits('grant_types_supported', 'refresh_token')) {
+    yield warn(
+      'It lists no refresh grant, so users may be signed out when their access token expires.',
+      'Turn on refresh tokens at the provider.',
+    );
+  } else if (lacksRefreshScope(offer, scopes)) {
+    yield warn(
+      'No refresh scope: without a refresh token, users are signed out when the access token expires.',
+      'Add "offline_access" to "scopes", unless this provider gives refresh tokens anyway.',
+    );
+  }
+
+  if (metadata.issuer && setup.discover && setup.identity && !scopes.includes('openid')) {
+    yield warn('Without the "openid" scope there is no ID token.', 'Add it to "scopes".');
+  }
+  // APIs' scopes often go unlisted, and a preset's are known to be right.
+  const unlisted = scopes.filter((scope) => omits('scopes_supported', scope));
+  if (unlisted.length > 0 && !setup.preset) {
+    yield note(`It does not list these scopes: ${unlisted.join(', ')}`, 'Check their spelling.');
+  }
+  if (setup.dialect.pkce !== false && omits('code_challenge_methods_supported', 'S256')) {
+    yield warn('It does not list PKCE with S256.', 'If logins fail, set "dialect.pkce" to false.');
+  }
+  if (setup.dpop && !document.dpop_signing_alg_values_supported && setup.discover) {
+    yield warn('It does not list DPoP.', 'Turn DPoP on at the provider, or remove "dpop".');
+  }
+
+  if (metadata.endpoints.device) {
+    yield ok('It has a device grant, for TVs.');
+  } else {
+    yield (config.packagedApps ? warn : note)(
+      'No device grant, so TVs cannot sign in with a code.',
+      'If they need to, turn it on at the provider, or set "endpoints.device".',
+    );
+  }
+}
+
+function lacksRefreshScope({ setup, metadata }: Offer, scopes: string[]): boolean {
+  const offered = setup.preset ? presets[setup.preset].scopes : metadata.scopes;
+  const wanted = offered?.includes('offline_access') ?? (setup.discover && !setup.preset);
+  return wanted && !scopes.includes('offline_access');
+}

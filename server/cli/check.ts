@@ -1,0 +1,111 @@
+import { randomUUID } from 'node:crypto';
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { parseArgs } from 'node:util';
+import { isInsecure } from '../config/fields.js';
+import { loadConfig, type LoadedConfig } from '../config/load.js';
+import type { Config } from '../config/schema.js';
+import { describe } from '../errors.js';
+import { withDeadline } from '../sessions/deadline.js';
+import { openStore } from '../sessions/stores/open.js';
+import type { Store } from '../sessions/stores/store.js';
+import { checkProvider } from './check-provider.js';
+import { Failure } from './failure.js';
+import { fail, note, ok, warn, type Finding } from './finding.js';
+import { CONFIG_OPTION } from './options.js';
+import { openPages } from './static.js';
+
+export async function check(args: string[]): Promise<void> {
+  const { values } = parseArgs({ args, options: { config: CONFIG_OPTION } });
+  const loaded = loadConfig(values.config);
+  const { config } = loaded;
+  const sections: [string, Finding[] | Promise<Finding[]>][] = [
+    [values.config, [ok('The config is valid.'), ...checkAddress(loaded), ...checkPages(loaded)]],
+    ['Store', checkStore(config)],
+    ...Object.entries(config.providers).map(([name, provider]): [string, Promise<Finding[]>] => [
+      `Provider "${name}"`,
+      checkProvider(config, name, provider),
+    ]),
+  ];
+
+  let failures = 0;
+  for (const [title, findings] of sections) {
+    console.log(title);
+    for (const { level, text, cure } of await findings) {
+      console.log(`  ${level.padEnd(4)}  ${text}${cure ? `\n        ${cure}` : ''}`);
+      if (level === 'fail') failures++;
+    }
+  }
+  if (failures > 0) throw new Failure(`\n${failures} of the checks failed.`);
+  console.log('\nReady to serve.');
+}
+
+function* checkAddress({ config, address }: LoadedConfig): Generator<Finding> {
+  const { protocol, port } = new URL(config.publicUrl);
+  if (protocol === 'https:' && config.trustProxy === false) {
+    yield warn(
+      'An https publicUrl means a proxy in front, so all users would share its rate limits.',
+      'Set "trustProxy" to the number of proxies, or to their addresses.',
+    );
+  }
+  const local = protocol === 'http:' && !isInsecure(config.publicUrl);
+  if (local && Number(port || 80) !== address.port) {
+    yield note(
+      `publicUrl has port ${port || 80}, but serve listens on ${address.port}.`,
+      'That is right behind a development proxy. Otherwise make "listen" and PORT agree with it.',
+    );
+  }
+}
+
+function* checkPages(loaded: LoadedConfig): Generator<Finding> {
+  try {
+    const { root } = openPages(loaded) ?? {};
+    if (root && !existsSync(join(root, 'index.html'))) {
+      yield warn(`${root} has no index.html.`, 'Put the page there, or build the site.');
+    }
+    if (root && existsSync(join(root, 'package.json'))) {
+      yield warn(
+        "static is the project's own folder, so anyone can read its source.",
+        'Move the pages to a folder of their own.',
+      );
+    }
+  } catch (error) {
+    yield fail(describe(error));
+  }
+}
+
+async function checkStore({ store: setting, limits }: Config): Promise<Finding[]> {
+  if (setting === 'cookie') return [ok('Sessions live in cookies: there is no store to reach.')];
+  if (setting === 'memory') {
+    const cure = 'Outside tests, use "file:DIR" or Redis.';
+    return [warn('Sessions are in memory, so a restart signs everyone out.', cure)];
+  }
+
+  // Redis logs why it cannot connect, while the command that it drops says only that it gave up.
+  let logged: string | undefined;
+  const log = (_: object, message: string): void => void (logged ??= message);
+  const folder = /^file:(.*)/.exec(String(setting))?.[1];
+  let store: Store | undefined;
+  try {
+    store = openStore(setting, { info: log, warn: log, error: log });
+    await withDeadline(writeAndRemove(store), limits.storeTimeoutSeconds * 1000);
+    return [ok(`Wrote to ${folder ?? 'Redis'} and read it back.`)];
+  } catch (error) {
+    return [
+      fail(
+        logged ?? describe(error).replace(/^.*\n +store: /, 'The store '),
+        folder
+          ? 'Point "store" at a folder that this user can write to.'
+          : 'Check that Redis is running, and the host, port and password in "store".',
+      ),
+    ];
+  } finally {
+    await store?.close?.();
+  }
+}
+
+async function writeAndRemove(store: Store): Promise<void> {
+  const key = `check:${randomUUID()}`;
+  await store.swap(key, undefined, 'written', 60_000);
+  if (!(await store.swap(key, 'written', undefined, 60_000))) throw new Error('A write was lost.');
+}

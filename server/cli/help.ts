@@ -1,0 +1,29 @@
+export const HELP = `Usage: cloakroom-bff <command> [options]
+
+Commands:
+  init    Write a config, and a git-ignored .env with a fresh secret
+  check   Validate the config, reach the store and each provider, and explain what is wrong
+  serve   Run the BFF until SIGTERM or SIGINT
+
+Options:
+  -c, --config FILE   The config file (default: cloakroom.json)
+  -h, --help          Show this help
+  -v, --version       Show the version
+
+Options for init:
+  --issuer URL        An OpenID Connect provider's issuer address
+  --preset NAME       A provider that Cloakroom knows; a wrong name lists them
+  --setting KEY=VALUE What the preset needs to know, such as host=id.example.com
+  --client-id ID      The client ID, if you already have one
+  --public-url URL    Where browsers reach the BFF (default: http://127.0.0.1:3000)
+  --api URL           An API to proxy at /api
+  --static DIR        A folder of pages to serve
+
+Options for serve:
+  --grace SECONDS     How long calls in flight get to finish on shutdown (default: 8)
+
+Environment:
+  PORT                Overrides the port of "listen"
+  \${NAME} in the config comes from the environment, or else from .env.
+
+Exit codes: 0 success, 1 failure, 2 wrong usage.`;

@@ -1,0 +1,101 @@
+import { once } from 'node:events';
+import { createServer, type IncomingMessage, type RequestListener, type Server } from 'node:http';
+import type { AddressInfo, Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Address } from '../config/load.js';
+import { Failure } from './failure.js';
+
+export interface Listener {
+  readonly url: string;
+  /** Stops accepting, and resolves once no call is in flight or `deadline` aborts. */
+  drain(deadline: AbortSignal): Promise<void>;
+}
+
+/** Returns whether it took the connection. */
+type UpgradeListener = (req: IncomingMessage, socket: Duplex, head: Buffer) => boolean;
+
+const TIMEOUTS = {
+  // Node's five minutes for a whole request would cut a long upload.
+  requestTimeout: 0,
+  headersTimeout: 60_000,
+  // A balancer must be the one to drop an idle connection, and most do so after a minute.
+  keepAliveTimeout: 75_000,
+  // With no limit on a quiet event stream, only TCP's probes notice a peer that has vanished.
+  keepAlive: true,
+  keepAliveInitialDelay: 60_000,
+};
+
+export async function listen(
+  address: Address,
+  onRequest: RequestListener,
+  onUpgrade: UpgradeListener,
+): Promise<Listener> {
+  const server = createServer(TIMEOUTS, onRequest);
+
+  // Connections are tracked rather than calls, which keeps the cost off each request.
+  const sockets = new Set<Duplex>();
+  const forget = function (this: Duplex): void {
+    sockets.delete(this);
+  };
+  server.on('connection', (socket) => sockets.add(socket.on('close', forget)));
+  server.on('upgrade', (req, socket, head) => {
+    sockets.delete(socket.off('close', forget));
+    if (!onUpgrade(req, socket, head)) serveWithoutUpgrade(server, req, socket, head);
+  });
+
+  await once(server.listen(address), 'listening').catch((error) => {
+    throw new Failure(explain(error, address));
+  });
+
+  return {
+    url: `http://${hostAndPort({ ...address, port: (server.address() as AddressInfo).port })}`,
+    async drain(deadline) {
+      server.close();
+      server.prependListener('request', (_, res) => (res.shouldKeepAlive = false));
+      while (sockets.size > 0 && !deadline.aborted) {
+        await sleep(50);
+        server.closeIdleConnections();
+        // Browsers connect ahead of need, and Node counts such a connection as busy.
+        for (const socket of sockets) if ((socket as Socket).bytesRead === 0) socket.destroy();
+      }
+      server.closeAllConnections();
+    },
+  };
+}
+
+/**
+ * A server may ignore `Upgrade` (RFC 9110 §7.8), and some HTTP clients offer `h2c` on every call.
+ * Node has already let go of the connection, so it is given it back with the offer left out.
+ */
+function serveWithoutUpgrade(
+  server: Server,
+  { method, url, httpVersion, rawHeaders }: IncomingMessage,
+  socket: Duplex,
+  head: Buffer,
+): void {
+  const headers = rawHeaders.map((name, i) =>
+    i % 2 === 0 && name.toLowerCase() !== 'upgrade' ? `${name}: ${rawHeaders[i + 1]}\r\n` : '',
+  );
+  const request = `${method} ${url} HTTP/${httpVersion}\r\n${headers.join('')}\r\n`;
+  socket.unshift(Buffer.concat([Buffer.from(request, 'latin1'), head]));
+  server.emit('connection', socket);
+}
+
+function hostAndPort({ host, port }: Address): string {
+  return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
+}
+
+function explain({ code, message }: NodeJS.ErrnoException, address: Address): string {
+  const causes: Record<string, string> = {
+    EADDRINUSE: 'the port is already in use. Stop the program that has it, or choose another',
+    EACCES: 'this user may not use that port. Choose one above 1023',
+    EADDRNOTAVAIL: 'this machine has no such address. Choose 127.0.0.1, or 0.0.0.0 for all,',
+    ENOTFOUND: 'the host name is unknown. Choose 127.0.0.1, or 0.0.0.0 for all,',
+  };
+  const cause = code && causes[code];
+  const advice = cause
+    ? `${cause} with "listen" in the config (PORT overrides its port).`
+    : message;
+  return `Cannot listen on ${hostAndPort(address)}: ${advice}`;
+}

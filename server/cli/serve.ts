@@ -1,0 +1,53 @@
+import { parseArgs } from 'node:util';
+import { createBff } from '../bff.js';
+import { loadConfig } from '../config/load.js';
+import { UsageError } from './failure.js';
+import { listen } from './listen.js';
+import { CONFIG_OPTION } from './options.js';
+import { openPages, servePage } from './static.js';
+
+// Docker kills a container ten seconds after asking it to stop.
+const DEFAULT_GRACE_SECONDS = '8';
+
+export async function serve(args: string[]): Promise<void> {
+  const { values } = parseArgs({
+    args,
+    options: { config: CONFIG_OPTION, grace: { type: 'string', default: DEFAULT_GRACE_SECONDS } },
+  });
+  if (!/^\d{1,5}(\.\d+)?$/.test(values.grace)) {
+    throw new UsageError('--grace must be a number of seconds.');
+  }
+  const loaded = loadConfig(values.config);
+  const { config, address } = loaded;
+  const pages = openPages(loaded);
+  const bff = createBff({ ...config, logger: config.logger ?? 'info' });
+
+  try {
+    const listener = await listen(
+      address,
+      pages ? (req, res) => bff.handler(req, res, () => servePage(pages, req, res)) : bff.handler,
+      bff.upgrade,
+    );
+    const stopped = stopSignal(Number(values.grace));
+    console.log(`Cloakroom is listening on ${listener.url} for ${config.publicUrl}`);
+    await listener.drain(await stopped);
+  } finally {
+    await bff.close();
+  }
+}
+
+/**
+ * Resolves on the first SIGTERM or SIGINT, to a deadline for the calls in flight. Another Ctrl-C
+ * brings it forward. Another SIGTERM does not: npm passes on one that its child has already had.
+ */
+function stopSignal(graceSeconds: number): Promise<AbortSignal> {
+  const deadline = new AbortController();
+  return new Promise((resolve) => {
+    const stop = (): void => {
+      setTimeout(() => deadline.abort(), graceSeconds * 1000).unref();
+      process.once('SIGINT', () => deadline.abort());
+      resolve(deadline.signal);
+    };
+    process.on('SIGTERM', stop).on('SIGINT', stop);
+  });
+}

@@ -1,0 +1,79 @@
+import { isInsecure } from '../config/fields.js';
+import { parseConfig } from '../config/parse.js';
+import { suggestion } from '../config/problems.js';
+import { providerSchema } from '../config/provider.js';
+import type { Config } from '../config/schema.js';
+import { expand } from '../config/variables.js';
+import { resolveSetup } from '../oauth/setup.js';
+import { presets } from '../providers/index.js';
+import { UsageError } from './failure.js';
+
+export const SECRET_VARIABLE = 'SESSION_SECRET';
+
+export interface Choices {
+  publicUrl: string;
+  issuer?: string;
+  preset?: string;
+  settings: Record<string, string>;
+  clientId?: string;
+  api?: string;
+  static?: string;
+}
+
+export interface Starter {
+  /** What goes in the file. */
+  json: object;
+  /** The same once parsed, with stand-ins for its variables. */
+  config: Config;
+  /** The variables whose values only the user knows. */
+  blanks: string[];
+}
+
+/** A first config. Whatever the provider requires and the user has not given becomes a variable. */
+export function starter(choices: Choices): Starter {
+  const { publicUrl, issuer, preset, clientId, api } = choices;
+  const names = Object.keys(presets);
+  if (preset !== undefined && !names.includes(preset)) {
+    const problem = `"${preset}" is not a preset${suggestion(preset, names) || '.'}`;
+    throw new UsageError(`${problem}\nThe presets are ${names.join(', ')}.`);
+  }
+
+  const settings = { ...choices.settings };
+  const provider: Record<string, unknown> = { preset, settings, issuer, clientId };
+  const standIns: Record<string, string> = {};
+  for (const { path, message } of providerSchema.safeParse(provider).error?.issues ?? []) {
+    if (!message.startsWith('is required')) continue;
+    const [key, setting] = path as [string, string?];
+    // A setting's variable bears the preset's name, since shells already set HOST.
+    const variable = constantCase(setting ? `${preset}_${setting}` : key);
+    (setting ? settings : provider)[setting ?? key] = `\${${variable}}`;
+    standIns[variable] = key === 'issuer' ? 'https://id.example.com' : 'example';
+  }
+  if (Object.keys(settings).length === 0) delete provider.settings;
+
+  const parse = (json: object): Config =>
+    parseConfig(expand(json, { ...standIns, [SECRET_VARIABLE]: 'x'.repeat(32) }, () => {}));
+  const base = {
+    publicUrl,
+    listen: listenFor(publicUrl),
+    secrets: [`\${${SECRET_VARIABLE}}`],
+    providers: { [preset ?? 'main']: provider },
+  };
+  const knowsApi = Object.values(parse(base).providers).some(
+    (parsed) => Object.keys(resolveSetup(parsed).apis).length > 0,
+  );
+  const apis = api || knowsApi ? { '/api': { target: api } } : undefined;
+  const json = { ...base, apis, static: choices.static };
+  return { json, config: parse(json), blanks: Object.keys(standIns) };
+}
+
+/** Plain HTTP on this machine most likely means the command itself, with nothing in front. */
+function listenFor(publicUrl: string): string | undefined {
+  const url = URL.parse(publicUrl);
+  if (url?.protocol !== 'http:' || isInsecure(publicUrl)) return undefined;
+  return `${url.hostname.endsWith('localhost') ? '127.0.0.1' : url.hostname}:${url.port || 80}`;
+}
+
+function constantCase(name: string): string {
+  return name.replace(/-|(?<=[a-z])(?=[A-Z])/g, '_').toUpperCase();
+}

@@ -1,0 +1,17 @@
+import { onTestFinished } from 'vitest';
+import { makeFolder } from '../support/command.js';
+
+/** A valid config whose provider is never called. */
+export const CONFIG = {
+  publicUrl: 'http://127.0.0.1:3000',
+  secrets: ['a secret of thirty-two characters'],
+  providers: { main: { issuer: 'http://127.0.0.1:1', clientId: 'app', clientSecret: 'shh' } },
+  store: 'memory',
+};
+
+/** A folder that lasts for the current test. */
+export function testFolder(files?: Parameters<typeof makeFolder>[0]) {
+  const { path, remove } = makeFolder(files);
+  onTestFinished(remove);
+  return path;
+}

@@ -1,0 +1,91 @@
+import { once } from 'node:events';
+import { Agent, type IncomingMessage, request, type RequestListener } from 'node:http';
+import { connect } from 'node:net';
+import { text } from 'node:stream/consumers';
+import { expect, onTestFinished, test } from 'vitest';
+import { listen } from '../../server/cli/listen.js';
+
+const never = new AbortController().signal;
+
+async function start(
+  onRequest: RequestListener,
+  onUpgrade: Parameters<typeof listen>[2] = () => false,
+) {
+  const listener = await listen({ host: '127.0.0.1', port: 0 }, onRequest, onUpgrade);
+  onTestFinished(() => listener.drain(AbortSignal.abort()));
+  return { ...listener, port: Number(new URL(listener.url).port) };
+}
+
+async function call(url: string, options: object = {}, body?: string) {
+  const [response] = await once(request(url, options).end(body), 'response');
+  return response as IncomingMessage;
+}
+
+test('an offer of h2c is ignored, body and all, on every call of a connection', async () => {
+  const ports = new Set();
+  const { url } = await start(async (req, res) => {
+    ports.add(req.socket.remotePort);
+    res.end(`${req.method} ${req.url} ${req.headers['x-name']} ${await text(req)}`);
+  });
+  const options = {
+    method: 'POST',
+    agent: new Agent({ keepAlive: true, maxSockets: 1 }),
+    headers: { connection: 'Upgrade, HTTP2-Settings', upgrade: 'h2c', 'x-name': 'a' },
+  };
+  for (const body of ['', 'small', 'large'.repeat(200_000), 'last']) {
+    expect(await text(await call(`${url}/a?b`, options, body))).toBe(`POST /a?b a ${body}`);
+  }
+  expect(ports.size).toBe(1);
+});
+
+test("idle connections outlast a balancer's minute", async () => {
+  const { url } = await start((_, res) => res.end());
+  const { headers } = await call(url, { agent: new Agent({ keepAlive: true }) });
+  expect(Number(/timeout=(\d+)/.exec(String(headers['keep-alive']))?.[1])).toBeGreaterThan(60);
+});
+
+test('draining refuses new connections and waits for a call in flight', async () => {
+  let finish = () => {};
+  const { url, drain } = await start((_, res) => {
+    res.write('begun ');
+    finish = () => res.end('and ended');
+  });
+  const response = await call(url, { agent: new Agent({ keepAlive: true }) });
+  const drained = drain(never);
+  await expect(call(url)).rejects.toMatchObject({ code: 'ECONNREFUSED' });
+  finish();
+  expect(await text(response)).toBe('begun and ended');
+  await drained;
+});
+
+test('draining cuts an endless reply at the deadline', async () => {
+  const { url, drain } = await start((_, res) => res.write('data: 1\n\n'));
+  const body = text(await call(url)).catch((error) => error.code);
+  await drain(AbortSignal.timeout(10));
+  expect(await body).toBe('ECONNRESET');
+});
+
+test('draining waits neither for an unused connection nor for an upgraded one', async () => {
+  const { url, port, drain } = await start(
+    (_, res) => res.end(),
+    (_, socket) => {
+      onTestFinished(() => void socket.destroy());
+      socket.write('HTTP/1.1 101 Switching Protocols\r\nConnection: upgrade\r\nUpgrade: x\r\n\r\n');
+      return true;
+    },
+  );
+  const unused = connect(port, '127.0.0.1');
+  await once(unused, 'connect');
+  await once(request(url, { headers: { connection: 'upgrade', upgrade: 'x' } }).end(), 'upgrade');
+  await expect(Promise.all([drain(never), once(unused, 'close')])).resolves.toBeDefined();
+});
+
+test('a port in use is explained', async () => {
+  const { port } = await start((_, res) => res.end());
+  const second = listen(
+    { host: '127.0.0.1', port },
+    () => {},
+    () => false,
+  );
+  await expect(second).rejects.toThrow(`127.0.0.1:${port}: the port is already in use`);
+});
