@@ -8,9 +8,7 @@ import { openPopup, watchPopup } from './popup.js';
 import { markReturn, redirect } from './redirect.js';
 import type { Client } from './types.js';
 
-export function createLogin(
-  { bff, store, session, tabs }: Core,
-): Client['login'] {
+export function createLogin({ bff, store, session, tabs }: Core): Client['login'] {
   let cancelPopup: (() => void) | undefined;
   const setError = (error?: CloakroomError): void => store.set({ ...store.state, error });
 
@@ -26,7 +24,8 @@ export function createLogin(
       // A page that calls `login()` whenever it is signed out would go round for ever. The BFF
       // stops such a loop when it sees the logins fail, but to it this one succeeds each time.
       const { error } = store.state;
-      if (hasCode(error, 'cookie_blocked') && navigator.userActivation?.isActive === false) throw error;
+      if (hasCode(error, 'cookie_blocked') && navigator.userActivation?.isActive === false)
+        throw error;
 
       cancelPopup?.();
       const params = { provider, prompt, login_hint: loginHint };

@@ -9,6 +9,8 @@ import type { Tabs } from './tabs.js';
 const WIDTH = 500;
 const HEIGHT = 680;
 const WATCH_MS = 100;
+/** A page with an opener policy, too, is in sight for a moment before it is cut off. */
+const MIN_SIGHTINGS = 10;
 const POLL_MS = 1000;
 /** Ten minutes: how long to keep asking about a popup that is out of sight. */
 const MAX_POLLS = 600;
@@ -40,7 +42,7 @@ export function watchPopup(
   settle: (error?: CloakroomError) => void,
 ): () => void {
   let hint: LoginOutcome | undefined;
-  let shown = false;
+  let sightings = 0;
   let closedByUser = false;
   let polls = 0;
   let finished = false;
@@ -74,11 +76,14 @@ export function watchPopup(
   }
 
   let timer = setInterval(() => {
-    if (!popup.closed) return void (shown ||= showsPage(popup));
+    if (!popup.closed) {
+      if (showsPage(popup) && !document.hasFocus()) sightings++;
+      return;
+    }
     clearInterval(timer);
     timer = setInterval(() => {
       // A window that really closes hands the focus back; one that is only cut off keeps it.
-      if (!polls++) closedByUser = shown && document.hasFocus();
+      if (!polls++) closedByUser = sightings >= MIN_SIGHTINGS && document.hasFocus();
       void ask();
     }, POLL_MS);
   }, WATCH_MS);

@@ -7,7 +7,7 @@ import { mountDeviceLogin as mount, type DeviceWidgetOptions } from '../widget/m
 import { STRINGS } from '../widget/strings.js';
 import { withBaseUrl } from './base-url.js';
 
-declare const Cloakroom: Partial<typeof import('./sdk.js')>;
+declare const Cloakroom: { CloakroomError?: typeof OwnError; createClient?: () => TvClient };
 
 // If sdk.js came first, its fuller client stays.
 export const CloakroomError = Cloakroom.CloakroomError ?? OwnError;

@@ -1,0 +1,63 @@
+import type { DOMWindow } from 'jsdom';
+import { createElement, StrictMode, type ReactNode } from 'react';
+import { hydrateRoot } from 'react-dom/client';
+import { renderToString } from 'react-dom/server';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { DeviceLogin, useAuth, type Auth } from '../../client/react/index.js';
+import { startBrowser, until } from './tab.js';
+
+/** Renders as a server would and hydrates that, under StrictMode. React may not complain. */
+function hydrate(window: DOMWindow, app: ReactNode) {
+  for (const name of ['window', 'document', 'innerWidth', 'innerHeight'])
+    vi.stubGlobal(name, window[name]);
+  const container = document.body.appendChild(document.createElement('div'));
+  const strict = (node: ReactNode) => createElement(StrictMode, null, node);
+  const html = (container.innerHTML = renderToString(strict(app)));
+  const onRecoverableError = vi.fn();
+  const root = hydrateRoot(container, strict(app), { onRecoverableError });
+  onTestFinished(() => {
+    root.unmount();
+    expect(onRecoverableError).not.toHaveBeenCalled();
+  });
+  return { html, container, root, render: (node: ReactNode) => root.render(strict(node)) };
+}
+
+test('useAuth renders loading on the server, and follows the client after hydration', async () => {
+  const { auth: client, window } = await (await startBrowser()).signedInTab();
+  let auth!: Auth;
+  function Greeting() {
+    auth = useAuth(client);
+    return `${auth.status} ${auth.user?.name}`;
+  }
+  const { html, container } = hydrate(window, createElement(Greeting));
+  expect(html).toBe('loading undefined');
+  await until(() => expect(container.textContent).toBe('signed-in Demo user'));
+
+  const { fetch, logout } = auth;
+  await logout();
+  await until(() => expect(container.textContent).toBe('signed-out undefined'));
+  expect(auth.fetch).toBe(fetch);
+});
+
+test('the widget asks for one code, keeps it across renders, and calls the latest callback', async () => {
+  const browser = await startBrowser();
+  const { auth: client, count, window } = browser.openTab();
+  const [stale, onLogin] = [vi.fn(), vi.fn()];
+  const widget = (callback: () => void) =>
+    createElement(DeviceLogin, { client, onLogin: callback, strings: { title: 'Hello' } });
+  const { html, container, render } = hydrate(window, widget(stale));
+  expect(html).toBe('<div></div>');
+
+  const code = await vi.waitUntil(
+    () => container.querySelector('.cloakroom-code')?.textContent,
+    20_000,
+  );
+  render(widget(onLogin));
+  browser.provider.approveDevice(code);
+  await until(() => expect(onLogin).toHaveBeenCalledOnce());
+  expect(stale).not.toHaveBeenCalled();
+  expect([count('/auth/device'), container.firstChild?.childNodes.length]).toEqual([1, 1]);
+
+  render(null);
+  await until(() => expect(container.innerHTML).toBe(''));
+});
