@@ -6,6 +6,15 @@ import { bundledChromium } from './chromium-bundled.js';
 
 const NAMES = ['chromium', 'chromium-browser', 'google-chrome', 'google-chrome-stable'];
 
+const DISABLED_FEATURES = [
+  // Each new window would load these as pages, which takes longer than most tests do.
+  'WebUIOmniboxPopup,WebUIOmniboxAimPopup,WebUIOmniboxFullPopup,InitialWebUI,WebUIReloadButton',
+  'PreloadTopChromeWebUI,SpareRendererForSitePerProcess',
+  // This list replaces Playwright's own, of which these matter here.
+  'AvoidUnnecessaryBeforeUnloadCheckSync,DestroyProfileOnBrowserClose,HttpsUpgrades,PaintHolding',
+  'MediaRouter,OptimizationHints,NetworkTimeServiceQuerying,AimEnabled,PreconnectToSearch',
+];
+
 function isExecutable(path: string): boolean {
   try {
     accessSync(path, constants.X_OK);
@@ -32,6 +41,7 @@ export async function launchChromium(): Promise<Browser> {
     args: [
       '--disable-gpu',
       '--disable-quic',
+      `--disable-features=${DISABLED_FEATURES.join()}`,
       // No name but loopback's resolves, so that no test can reach out.
       '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE *.localhost, EXCLUDE 127.0.0.1',
     ],
