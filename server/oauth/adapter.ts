@@ -1,11 +1,85 @@
 // The one adapter: a standard request goes out in the dialect, and its reply comes back standard.
-import { isIP } from 'node:net';
-import { asText, isJson, mapValues, own, pick, withoutUndefined, type Json } from './data.js';
+import type { CustomFetchOptions } from 'openid-client';
+import type { AuthServer } from './auth-server.js';
+import { callerHeaders } from './caller.js';
+import { own } from './data.js';
 import type { Dialect, RequestShape, Step } from './dialect.js';
+import { refusalIn } from './refusal.js';
+import { toStandardReply } from './standard-reply.js';
+import { send } from './transport.js';
 import type { Caller } from './types.js';
 
-/** Where an ID token waits for our own check: the library's would throw the whole reply away. */
-export const UNVERIFIED_ID_TOKEN = 'unverified_id_token';
+/** Any other parameter's value is treated as a secret. */
+const PUBLIC_PARAM =
+  /^(grant_type|client_id|scope|redirect_uri|token_type_hint|prompt|response_\w+)$/;
+
+export interface CallOptions {
+  headers?: Record<string, string>;
+  timeoutSeconds?: number;
+}
+
+export interface Exchange extends CallOptions {
+  caller?: Caller;
+  /** Laid over the standard request's parameters, after client authentication. */
+  params?: Record<string, string>;
+  /** A token that takes the place of client authentication. */
+  bearer?: string;
+  /** Whatever else the provider knows, and must not get into an error by repeating. */
+  secrets?: (string | undefined)[];
+}
+
+/** Stands in for `fetch` when openid-client makes a request. Throws the provider's refusal. */
+export async function fetchInDialect(
+  server: AuthServer,
+  { step, label, url }: { step: Step; label: string; url: string },
+  exchange: Exchange,
+  request: CustomFetchOptions,
+): Promise<Response> {
+  const { dialect, clientSecret } = server.setup;
+  const shape = shapeOf(dialect, step);
+  const params: Record<string, string> = {
+    ...(shape.repeat?.includes('scope') && server.scopeParam(await server.scopes())),
+    ...Object.fromEntries(request.body as URLSearchParams),
+    ...shape.params,
+    ...exchange.params,
+  };
+  const encoded = encodeBody(toDialectParams(params, shape), shape.bodyFormat);
+  const { authorization, dpop } = request.headers;
+  const headers = {
+    ...(authorization && { authorization }),
+    ...(dpop && { dpop }),
+    ...encoded.headers,
+    ...(dialect.forwardCaller && exchange.caller && callerHeaders(exchange.caller)),
+    ...shape.headers,
+    ...lowerCased(exchange.headers),
+  };
+  const providerTimeoutSeconds = exchange.timeoutSeconds ?? server.limits.providerTimeoutSeconds;
+  const reply = await send(
+    { label, url, method: shape.method ?? 'POST', headers, body: encoded.body },
+    { ...server.limits, providerTimeoutSeconds },
+  );
+
+  const sent = Object.entries(params).filter(([name]) => !PUBLIC_PARAM.test(name));
+  const secrets = [
+    clientSecret,
+    authorization?.split(' ')[1],
+    ...sent.map(([, value]) => value),
+    ...(exchange.secrets ?? []),
+  ];
+  const refusal = refusalIn(reply, { label, errors: shape.errors, secrets });
+  const nonce = reply.headers.get('dpop-nonce');
+  if (refusal?.reason === 'use_dpop_nonce' && nonce) {
+    // The library repeats the request with the nonce.
+    return Response.json(
+      { error: refusal.reason },
+      { status: 400, headers: { 'dpop-nonce': nonce } },
+    );
+  }
+  if (refusal) throw refusal;
+  return Response.json(toStandardReply(reply.body, step, dialect), {
+    status: step === 'par' ? 201 : 200,
+  });
+}
 
 /** The dialect's general rules and those for one kind of request, as one. */
 export function shapeOf(dialect: Dialect, step: Step): RequestShape {
@@ -49,58 +123,4 @@ export function encodeBody(
       ? ['application/json', JSON.stringify(params)]
       : ['application/x-www-form-urlencoded', new URLSearchParams(params).toString()];
   return { body, headers: { 'content-type': type } };
-}
-
-/** The caller's address, and their position when the browser or a CDN gave a real one. */
-export function callerHeaders({ address, headers }: Caller): Record<string, string> {
-  const [latitude, longitude] = [
-    degrees(headers['x-latitude'], 90),
-    degrees(headers['x-longitude'], 180),
-  ];
-  const ip = address.replace(/^::ffff:(?=\d+\.)/, '');
-  return {
-    ...(isIP(ip) > 0 && { 'x-forwarded-for': ip }),
-    ...(latitude && longitude && { 'x-latitude': latitude, 'x-longitude': longitude }),
-  };
-}
-
-function degrees(value: unknown, limit: number): string | undefined {
-  const valid = typeof value === 'string' && /^-?\d{1,3}(\.\d{1,20})?$/.test(value);
-  return valid && Math.abs(Number(value)) <= limit ? value : undefined;
-}
-
-/**
- * A successful reply as the standard has it. Flaws of form are mended or dropped, never fatal: the
- * reply may hold the only copy of a rotated refresh token.
- */
-export function toStandardReply(reply: unknown, step: Step, dialect: Dialect): Json {
-  const found = pick(reply, dialect.replyRoot) ?? reply;
-  const body = isJson(found) ? found : {};
-  const seconds = count(body.expires_in, dialect.expiresInUnit === 'milliseconds' ? 1000 : 1);
-
-  if (step === 'par') return { request_uri: body.request_uri, expires_in: seconds ?? 60 };
-  if (step === 'device') {
-    return {
-      ...mapValues({ device_code: body.device_code, user_code: body.user_code }, asText),
-      verification_uri: body.verification_uri ?? body.verification_url,
-      verification_uri_complete: asText(body.verification_uri_complete),
-      expires_in: seconds,
-      interval: count(body.interval) || undefined,
-    };
-  }
-  const scope = Array.isArray(body.scope) ? body.scope.map(asText).join(' ') : body.scope;
-  return withoutUndefined({
-    access_token: asText(body.access_token),
-    token_type: asText(body.token_type)?.toLowerCase() === 'dpop' ? 'dpop' : 'bearer',
-    expires_in: seconds,
-    refresh_token: asText(body.refresh_token),
-    scope: asText(scope),
-    [UNVERIFIED_ID_TOKEN]: asText(body.id_token),
-  });
-}
-
-function count(value: unknown, unit = 1): number | undefined {
-  const number = Number(asText(value)) / unit;
-  // Beyond a century it is a way of saying "never".
-  return number >= 0 && number < 2 ** 32 ? number : undefined;
 }

@@ -1,4 +1,5 @@
-import type { AuthServer, CallOptions } from './auth-server.js';
+import type { CallOptions } from './adapter.js';
+import type { AuthServer } from './auth-server.js';
 import { Cached } from './cache.js';
 import { grantOf, isExpired, requestTokens } from './tokens.js';
 import type { Tokens } from './types.js';

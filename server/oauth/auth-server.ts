@@ -1,42 +1,17 @@
 import * as oidc from 'openid-client';
 import { CloakroomError } from '../../shared/errors.js';
 import type { Endpoints } from '../providers/preset.js';
-import {
-  callerHeaders,
-  encodeBody,
-  lowerCased,
-  shapeOf,
-  toDialectParams,
-  toStandardReply,
-} from './adapter.js';
+import { fetchInDialect, shapeOf, type Exchange } from './adapter.js';
 import { Cached } from './cache.js';
 import { clientAuth } from './client-auth.js';
 import { createPresenter, type Presenter } from './credential.js';
 import type { ClientAuthMethod, Step } from './dialect.js';
 import { KeySet } from './key-set.js';
 import { loadMetadata, METADATA_NAMES, type Metadata } from './metadata.js';
-import { refusalIn } from './refusal.js';
 import type { Setup } from './setup.js';
-import { send } from './transport.js';
-import type { Caller, ProviderLimits } from './types.js';
+import type { ProviderLimits } from './types.js';
 
 const METADATA_SECONDS = 3600;
-const PUBLIC_PARAMS = ['grant_type', 'client_id', 'scope', 'redirect_uri', 'token_type_hint'];
-
-export interface CallOptions {
-  headers?: Record<string, string>;
-  timeoutSeconds?: number;
-}
-
-export interface Exchange extends CallOptions {
-  caller?: Caller;
-  /** Laid over the standard request's parameters, after client authentication. */
-  params?: Record<string, string>;
-  /** A token that takes the place of client authentication. */
-  bearer?: string;
-  /** Whatever else the provider knows, and must not get into an error by repeating. */
-  secrets?: (string | undefined)[];
-}
 
 /** One authorization server: its metadata, its keys, and openid-client speaking its dialect. */
 export class AuthServer {
@@ -98,10 +73,10 @@ export class AuthServer {
       { ...metadata, endpoints: { token: url, ...metadata.endpoints } },
       bearer
         ? (_server, _client, _body, headers) => headers.set('authorization', `Bearer ${bearer}`)
-        : clientAuth(method, this.setup),
+        : clientAuth(method, this.setup, url),
     );
     client[oidc.customFetch] = (_url, request) =>
-      this.#fetch(step, exchange, { label, url }, request);
+      fetchInDialect(this, { step, label, url }, exchange, request);
     try {
       return await act(client);
     } catch (error) {
@@ -128,58 +103,6 @@ export class AuthServer {
     // The configuration check and discovery have already ruled on plain HTTP.
     oidc.allowInsecureRequests(client);
     return client;
-  }
-
-  async #fetch(
-    step: Step,
-    exchange: Exchange,
-    { label, url }: { label: string; url: string },
-    request: oidc.CustomFetchOptions,
-  ): Promise<Response> {
-    const { dialect, clientSecret } = this.setup;
-    const shape = shapeOf(dialect, step);
-    const params: Record<string, string> = {
-      ...(shape.repeat?.includes('scope') && this.scopeParam(await this.scopes())),
-      ...Object.fromEntries(request.body as URLSearchParams),
-      ...shape.params,
-      ...exchange.params,
-    };
-    const encoded = encodeBody(toDialectParams(params, shape), shape.bodyFormat);
-    const { authorization, dpop } = request.headers;
-    const headers = {
-      ...(authorization && { authorization }),
-      ...(dpop && { dpop }),
-      ...encoded.headers,
-      ...(dialect.forwardCaller && exchange.caller && callerHeaders(exchange.caller)),
-      ...shape.headers,
-      ...lowerCased(exchange.headers),
-    };
-    const providerTimeoutSeconds = exchange.timeoutSeconds ?? this.limits.providerTimeoutSeconds;
-    const reply = await send(
-      { label, url, method: shape.method ?? 'POST', headers, body: encoded.body },
-      { ...this.limits, providerTimeoutSeconds },
-    );
-
-    const sent = Object.entries(params).filter(([name]) => !PUBLIC_PARAMS.includes(name));
-    const secrets = [
-      clientSecret,
-      authorization?.split(' ')[1],
-      ...sent.map(([, value]) => value),
-      ...(exchange.secrets ?? []),
-    ];
-    const refusal = refusalIn(reply, { label, errors: shape.errors, secrets });
-    const nonce = reply.headers.get('dpop-nonce');
-    if (refusal?.reason === 'use_dpop_nonce' && nonce) {
-      // The library repeats the request with the nonce.
-      return Response.json(
-        { error: refusal.reason },
-        { status: 400, headers: { 'dpop-nonce': nonce } },
-      );
-    }
-    if (refusal) throw refusal;
-    return Response.json(toStandardReply(reply.body, step, dialect), {
-      status: step === 'par' ? 201 : 200,
-    });
   }
 }
 

@@ -12,9 +12,9 @@ const CURVE_ALGORITHMS = {
   Ed25519: 'Ed25519',
 };
 
-export function clientAuth(method: ClientAuthMethod, setup: Setup): oidc.ClientAuth {
+export function clientAuth(method: ClientAuthMethod, setup: Setup, url: string): oidc.ClientAuth {
   const { clientId = '', clientSecret = '' } = setup;
-  if (method === 'private_key_jwt') return privateKeyJwt(setup);
+  if (method === 'private_key_jwt') return privateKeyJwt(setup, url);
   if (method === 'none' || !clientSecret) return oidc.None();
   if (method === 'body') return oidc.ClientSecretPost(clientSecret);
 
@@ -32,11 +32,15 @@ export function formEncode(value: string): string {
   return new URLSearchParams({ '': value }).toString().slice(1);
 }
 
-function privateKeyJwt({ privateKey = '', keyId, issuer }: Setup): oidc.ClientAuth {
+function privateKeyJwt(
+  { privateKey = '', keyId, issuer, dialect }: Setup,
+  url: string,
+): oidc.ClientAuth {
   return async (server, ...request) => {
     const { jwk, alg, kid } = readKey(privateKey);
     const key = (await importJWK(jwk, alg)) as CryptoKey;
-    const audience = issuer ? server.issuer : server.token_endpoint;
+    const usual = issuer ? server.issuer : server.token_endpoint;
+    const audience = dialect.assertionAudience === 'endpoint' ? url : usual;
     const sign = oidc.PrivateKeyJwt(
       { key, kid: keyId ?? kid },
       {

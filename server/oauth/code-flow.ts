@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import * as oidc from 'openid-client';
 import { CloakroomError } from '../../shared/errors.js';
-import { shapeOf, toDialectParams } from './adapter.js';
-import type { AuthServer, Exchange } from './auth-server.js';
+import { shapeOf, toDialectParams, type Exchange } from './adapter.js';
+import type { AuthServer } from './auth-server.js';
 import { withoutUndefined } from './data.js';
 import { completeGrant } from './grant.js';
 import { isRefusal, refusalIn } from './refusal.js';

@@ -1,5 +1,6 @@
 import { CloakroomError } from '../../shared/errors.js';
-import { callerHeaders, lowerCased } from './adapter.js';
+import { lowerCased } from './adapter.js';
+import { callerHeaders } from './caller.js';
 import { fill, mapValues } from './data.js';
 import { dpopCredential } from './dpop.js';
 import type { Setup } from './setup.js';

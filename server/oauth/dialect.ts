@@ -63,6 +63,7 @@ export const dialectSchema = z
   .strictObject({
     clientAuth,
     bodyFormat,
+    assertionAudience: z.enum(['issuer', 'endpoint']).describe('The aud of a private_key_jwt.'),
     scopeSeparator: word,
     rename: request.shape.rename,
     errors: request.shape.errors,

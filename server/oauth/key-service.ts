@@ -82,7 +82,7 @@ async function tryKey(server: AuthServer, key: KeyDialect, accessToken: string):
   const { name } = server;
   if (!isHeaderSafe(accessToken)) throw invalidKey(name);
   const tokens = { accessToken, scopes: [], obtainedAt: Date.now() };
-  const url = (await server.endpoint('api')).replace(/\/$/, '') + key.check;
+  const url = (await server.endpoint('api')) + key.check;
 
   const { body } = await callResource(server, tokens, {
     what: 'API',

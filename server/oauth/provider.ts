@@ -7,6 +7,7 @@ import { finishCodeFlow, startCodeFlow } from './code-flow.js';
 import { connectByGrant } from './connect.js';
 import { fill } from './data.js';
 import { pollDevice, startDevice } from './device-flow.js';
+import { completeGrant } from './grant.js';
 import { keyFlows } from './key-service.js';
 import { refresh } from './refresh.js';
 import { callResource } from './resource.js';
@@ -55,6 +56,8 @@ function oauthFlows(server: AuthServer): Flows {
     startDevice: (caller) => startDevice(server, caller),
     pollDevice: (deviceCode, caller) => pollDevice(server, deviceCode, caller),
     connect: (fields, caller) => connectByGrant(server, fields, caller),
+    identify: async (tokens) =>
+      completeGrant(server, { tokens: { ...tokens, scopes: await server.scopes() } }),
     canRefresh: (tokens) => tokens.refreshToken !== undefined,
     refresh: ({ tokens }, caller) => refresh(server, app, tokens, { caller }),
     revoke: (tokens) => revokeAll(server, app, tokens),

@@ -1,11 +1,15 @@
 import { CloakroomError } from '../../shared/errors.js';
-import { shapeOf } from './adapter.js';
+import { withDeadline } from '../sessions/deadline.js';
+import { shapeOf, type Exchange } from './adapter.js';
 import type { AppToken } from './app-token.js';
-import type { AuthServer, Exchange } from './auth-server.js';
+import type { AuthServer } from './auth-server.js';
 import { isRefusal } from './refusal.js';
 import { peek, verifyIdToken } from './signed-tokens.js';
 import { grantOf, requestTokens, secretsOf, type Issued } from './tokens.js';
 import type { Tokens } from './types.js';
+
+/** While a key set hangs, the only copy of the new tokens is in this process. */
+const KEY_PATIENCE_MS = 3000;
 
 /** RFC 6749, 6. The result is the old tokens with the reply laid over them. */
 export async function refresh(
@@ -75,7 +79,7 @@ async function renewedIdToken(
   }
   if (after.nonce !== undefined && before.nonce !== undefined && after.nonce !== before.nonce)
     return undefined;
-  return verifyIdToken(server, token).then(
+  return withDeadline(verifyIdToken(server, token), KEY_PATIENCE_MS).then(
     () => token,
     () => undefined,
   );

@@ -1,7 +1,8 @@
 import * as oidc from 'openid-client';
 import { CloakroomError } from '../../shared/errors.js';
 import type { AppToken } from './app-token.js';
-import type { AuthServer, CallOptions } from './auth-server.js';
+import type { CallOptions } from './adapter.js';
+import type { AuthServer } from './auth-server.js';
 import { refresh } from './refresh.js';
 import { isRefusal, Refusal } from './refusal.js';
 import { isExpired, secretsOf } from './tokens.js';

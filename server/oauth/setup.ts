@@ -75,7 +75,8 @@ function override(preset: Addresses, config: ProviderConfig, apiTarget?: string)
   const homes = [preset.endpoints.token, preset.issuer, preset.endpoints.authorization];
   const server = given.token ?? config.issuer ?? given.discovery ?? given.authorization;
   const issuer = config.issuer ?? preset.issuer;
-  const api = given.api ?? (apiTarget && apiBase(apiTarget, preset.endpoints.api));
+  const api =
+    given.api?.replace(/\/$/, '') ?? (apiTarget && apiBase(apiTarget, preset.endpoints.api));
 
   if (!server || homes.map(originOf).includes(originOf(server))) {
     const endpoints = withoutUndefined({

@@ -1,11 +1,12 @@
 import type { JWK } from 'jose';
 import * as oidc from 'openid-client';
 import { CloakroomError } from '../../shared/errors.js';
-import { UNVERIFIED_ID_TOKEN } from './adapter.js';
-import type { AuthServer, Exchange } from './auth-server.js';
+import type { Exchange } from './adapter.js';
+import type { AuthServer } from './auth-server.js';
 import { asText, isHeaderSafe } from './data.js';
 import type { Step } from './dialect.js';
 import { createDpopKey, dpopOptions } from './dpop.js';
+import { UNVERIFIED_ID_TOKEN } from './standard-reply.js';
 import type { Tokens } from './types.js';
 
 /** A token endpoint's answer. The ID token stays apart from the rest until it has been checked. */

@@ -112,6 +112,8 @@ export interface Provider {
   connect(fields: Record<string, unknown>, caller: Caller): Promise<Grant>;
   /** Hands a guest's history to the identity that replaces it. Absent where there is no such call. */
   inherit?(previous: Grant, next: Grant): Promise<void>;
+  /** Finds out whose tokens these are, when they come from a login that another server made. */
+  identify?(tokens: Tokens): Promise<Grant>;
 
   /** Whether `refresh` has anything to work with. */
   canRefresh(tokens: Tokens): boolean;
