@@ -28,7 +28,7 @@ export function parseJson(file: string, saved: string, report: Report): unknown 
   const tree = parseTree(text, errors, { allowTrailingComma: true, allowEmptyContent: true });
   // Errors after the first are mostly its echoes.
   const [error] = errors;
-  if (error) throw syntaxError(file, text, error.offset, advise(error, text.charAt(error.offset)));
+  if (error) throw syntaxError(file, text, error.offset, advise(error, text));
   if (!tree) throw syntaxError(file, text, 0, 'the file is empty.');
 
   function valueOf(node: Node, path: Path): unknown {
@@ -52,8 +52,11 @@ export function parseJson(file: string, saved: string, report: Report): unknown 
   return valueOf(tree, []);
 }
 
-function advise({ error }: ParseError, character: string): string {
-  if (character === '#') return 'comments start with //, not #.';
-  if (/\s/.test(character)) return 'there is a no-break or other invisible space. Retype it.';
+function advise({ error, offset, length }: ParseError, text: string): string {
+  const token = text.slice(offset, offset + length);
+  if (token.includes('\ufffd')) return 'the text is not UTF-8. Save the file as UTF-8.';
+  if (token.startsWith('#')) return 'comments start with //, not #.';
+  if (token.startsWith('```')) return 'remove the ``` lines that were copied with the text.';
+  if (/^\s/.test(token)) return 'there is a no-break or other invisible space. Retype it.';
   return ADVICE[printParseErrorCode(error)] ?? 'keys and text go in straight double quotes (").';
 }

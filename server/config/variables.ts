@@ -38,5 +38,7 @@ function expandString(
   });
   // What the decoder puts in place of a byte from a legacy code page, which cannot be guessed.
   if (expanded.includes('\ufffd')) report('holds text that is not UTF-8; save its file as UTF-8');
+  // A private key has line breaks; colour codes and zero-width spaces come along with a paste.
+  if (/(?![\r\n])[\p{Cc}\u200b\ufeff]/u.test(expanded)) report('holds an invisible character');
   return expanded;
 }

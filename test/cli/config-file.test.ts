@@ -47,6 +47,11 @@ test('a legacy code page is refused where it would change a value, and only ther
   expect(failureOf(JSON_TEXT, latin1(ENV_TEXT))).toMatch(/secrets\[0\].*not UTF-8/);
 });
 
+test.each(['\u001b[32m', '\u200b', '\t'])('a value pasted with %j in it is refused', (stray) => {
+  const env = `TEST_SECRET=${SECRET}${stray}.`;
+  expect(failureOf(JSON_TEXT, env)).toContain('secrets[0]: holds an invisible character');
+});
+
 test('UTF-16 appended to UTF-8 is refused with its line', () => {
   const mixed = Buffer.concat([Buffer.from(ENV_TEXT), Buffer.from('PORT=1', 'utf16le')]);
   expect(failureOf(JSON_TEXT, mixed)).toContain('.env, line 3: the encoding is mixed');
@@ -65,6 +70,8 @@ describe('the config', () => {
     ['{\r\n"a": "MARKED\r\n}', 'line 2: a string has no closing quote'],
     ['{"a": "C:\\MARKED"}', 'line 1: a backslash inside a string must be doubled'],
     ['# MARKED\n{}', 'line 1: comments start with //'],
+    ['```json\n{}\n```', 'line 1: remove the ``` lines'],
+    ['{"a":\u00a01}', 'line 1: there is a no-break'],
     ['\n', 'the file is empty'],
   ])('gets a line and a cause for the syntax error in %j', (text, message) => {
     expect(failureOf(text)).toContain(message);

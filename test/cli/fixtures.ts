@@ -1,4 +1,4 @@
-import { onTestFinished } from 'vitest';
+import { onTestFinished, vi } from 'vitest';
 import { makeFolder } from '../support/command.js';
 
 /** A valid config whose provider is never called. */
@@ -14,4 +14,18 @@ export function testFolder(files?: Parameters<typeof makeFolder>[0]) {
   const { path, remove } = makeFolder(files);
   onTestFinished(remove);
   return path;
+}
+
+/** Runs a command in this process, which is quicker than starting one. */
+export async function capture(command: (args: string[]) => unknown, args: string[]) {
+  const log = vi.spyOn(console, 'log').mockImplementation(() => {});
+  let error: Error | undefined;
+  try {
+    await command(args);
+  } catch (thrown) {
+    error = thrown as Error;
+  }
+  const stdout = log.mock.calls.join('\n');
+  log.mockRestore();
+  return { stdout, error };
 }

@@ -1,0 +1,121 @@
+import { join } from 'node:path';
+import { afterEach, beforeEach, expect, onTestFinished, test } from 'vitest';
+import { check } from '../../server/cli/check.js';
+import { freePort, runCommand } from '../support/command.js';
+import { startOidcProvider } from '../support/oidc-provider.js';
+import { isInstalled, startRedis } from '../support/redis.js';
+import { type ScriptedProvider, startScriptedProvider } from '../support/scripted-provider.js';
+import { capture, CONFIG, testFolder } from './fixtures.js';
+
+let provider: ScriptedProvider;
+beforeEach(async () => void (provider = await startScriptedProvider()));
+afterEach(() => provider.stop());
+
+/** The report's warnings and failures, each joined to its cure. */
+async function complaints(main: object = {}, config: object = {}) {
+  const providers = { main: { ...provider.config, ...main } };
+  const folder = testFolder({
+    'c.json': { ...CONFIG, store: 'cookie', providers, ...config },
+    'package.json': {},
+  });
+  const { stdout, error } = await capture(check, ['--config', join(folder, 'c.json')]);
+  expect(stdout).not.toMatch(/MARKED|client-secret-/);
+  expect(error?.message).toEqual(
+    /^ {2}fail/m.test(stdout) ? expect.stringMatching(/failed/) : undefined,
+  );
+  return (stdout.replace(/\n {8}/g, ' ').match(/(?<=^ {2})(warn|fail).*/gm) ?? []).join('\n');
+}
+
+test('against a real provider, a right config exits 0 and a wrong secret 1', async () => {
+  const oidc = await startOidcProvider({ bffUrl: CONFIG.publicUrl });
+  onTestFinished(oidc.close);
+  const main = { ...oidc.config, clientSecret: '${CLIENT_SECRET}' };
+  const cwd = testFolder({
+    'cloakroom.json': { ...CONFIG, store: undefined, providers: { main } },
+  });
+  const run = (CLIENT_SECRET: string) => runCommand(['check'], { cwd, env: { CLIENT_SECRET } });
+
+  const [good, bad] = await Promise.all([run(oidc.config.clientSecret), run('wrong')]);
+  expect(good).toMatchObject({ code: 0, stderr: '' });
+  expect(good.stdout).not.toMatch(/warn|fail/);
+  expect(good.stdout).toContain(`must be registered: ${CONFIG.publicUrl}/auth/callback/main`);
+  expect(bad.code).toBe(1);
+  expect(bad.stdout).toMatch(/fail .*invalid_client.*Check clientId and clientSecret/);
+});
+
+test('an issuer mismatch names both issuers, and its cure works', async () => {
+  const issuer = (provider.options.metadata.issuer = 'https://id.example.com');
+  expect(await complaints()).toMatch(
+    new RegExp(`^fail +Issuer mismatch.*${provider.issuer}.*${issuer} .*endpoints.discovery`),
+  );
+  const discovery = `${provider.issuer}/.well-known/openid-configuration`;
+  expect(await complaints({ issuer, endpoints: { discovery } })).toBe('');
+});
+
+test('an issuer without metadata, and one that is down, are told apart', async () => {
+  expect(await complaints({ issuer: `${provider.issuer}/a` })).toMatch(/^fail.*404.*comes before/);
+  await provider.stop();
+  expect(await complaints()).toMatch(/^fail.*ECONNREFUSED.*can reach it/);
+});
+
+test.each([
+  [600, 0, /^fail +Clock skew: this machine is \d+ s behind.*NTP/],
+  [-30, 0, /^warn +Clock skew: this machine is \d+ s ahead/],
+  [-600, 600, /^$/],
+  [0, 600, /^$/],
+])('a reply dated %i s on, and cached for %i s, gives %s', async (seconds, age, expected) => {
+  provider.intercept('discovery', async ({ proceed }) => ({
+    ...(await proceed()),
+    headers: { date: new Date(Date.now() + seconds * 1000).toUTCString(), age: `${age}` },
+  }));
+  expect(await complaints()).toMatch(expected);
+});
+
+test('no device grant is a warning only where there are TVs', async () => {
+  provider.options.metadata.device_authorization_endpoint = undefined;
+  expect(await complaints()).toBe('');
+  const tv = { packagedApps: true, store: 'file:sessions' };
+  expect(await complaints({}, tv)).toMatch(/^warn +No device grant.*endpoints.device/);
+});
+
+test.each([
+  [{ scopes: ['openid'] }, {}, /^warn +No refresh scope.*Add "offline_access"/],
+  [{}, { scopes_supported: ['openid'] }, /^$/],
+  [{ scopes: ['offline_access'] }, {}, /^warn.*no ID token/],
+  [{}, { grant_types_supported: ['authorization_code'] }, /^warn.*no refresh grant/],
+  [{}, { code_challenge_methods_supported: ['plain'] }, /^warn.*dialect.pkce/],
+  [{ dpop: true }, {}, /^warn.*DPoP/],
+])('asking for %j where the provider says %j gives %s', async (main, metadata, expected) => {
+  provider.options.metadata = metadata;
+  expect(await complaints(main)).toMatch(expected);
+});
+
+test('a missing key set and the wrong client authentication both fail', async () => {
+  provider.intercept('jwks', () => ({ status: 404 }));
+  provider.options.clientAuth = 'body';
+  expect(await complaints()).toMatch(/^fail.*endpoints.jwks.*\nfail.*dialect.clientAuth/);
+});
+
+test.each([
+  [{ store: 'memory' }, /^warn.*a restart signs everyone out/],
+  [{ store: 'file:c.json/sessions' }, /^fail +The store cannot be opened.*can write to/],
+  [{ publicUrl: 'https://app.example.com' }, /^warn.*trustProxy/],
+  [{ static: 'missing' }, /^fail.*there is no folder/],
+  [{ static: '.' }, /^warn.*no index.html.*\nwarn.*anyone can read its source/],
+])('the setting %j gives %s', async (config, expected) => {
+  expect(await complaints({}, config)).toMatch(expected);
+});
+
+test('a Redis that is down fails, without its password', async () => {
+  const store = `redis://:MARKED@127.0.0.1:${await freePort()}`;
+  expect(await complaints({}, { store })).toMatch(/^fail.*ECONNREFUSED.*Redis is running/);
+});
+
+test.runIf(isInstalled('redis-server'))('Redis passes only with its password', async () => {
+  const redis = await startRedis('--requirepass', 'MARKED');
+  onTestFinished(redis.close);
+  const limits = { storeTimeoutSeconds: 30 };
+  const store = (password: string) => redis.url.replace('//', `//:${password}@`);
+  expect(await complaints({}, { limits, store: store('MARKED') })).toBe('');
+  expect(await complaints({}, { limits, store: store('wrong') })).toMatch(/^fail.*WRONGPASS/);
+});
