@@ -1,0 +1,132 @@
+// `npm run check:package`: installs the package as users do. It needs the npm registry, so it is
+// not part of `npm test`. The git install is of the last commit, not of the working tree.
+import assert from 'node:assert/strict';
+import { execFile } from 'node:child_process';
+import { appendFileSync, existsSync, readdirSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { promisify } from 'node:util';
+import { nodeResolve } from '@rollup/plugin-node-resolve';
+import { rollup } from 'rollup';
+import manifest from '../../package.json' with { type: 'json' };
+import { startApi } from '../support/api.js';
+import { freePort, makeFolder, startNode } from '../support/command.js';
+import { startOidcProvider } from '../support/oidc-provider.js';
+import { Visitor } from '../support/visitor.js';
+
+const MODULES = Object.entries(manifest.exports).flatMap(([path, target]) =>
+  typeof target === 'string' ? [] : path.slice(2),
+);
+const WITHOUT_PEERS = MODULES.filter((name) => name !== 'react');
+const IN_BROWSERS = MODULES.filter((name) => name !== 'server');
+
+const importsOf = (names: string[]) =>
+  names.map((name) => `export * as ${name} from 'cloakroom-bff/${name}';\n`).join('');
+const tool = (name: string) => resolve('node_modules/.bin', name);
+
+async function run(cwd: string, program: string, ...args: string[]) {
+  return promisify(execFile)(program, args, { cwd }).catch(({ message, stdout }) => {
+    throw new Error(`${message}\n${stdout}`);
+  });
+}
+
+async function step(name: string, work: () => Promise<unknown>) {
+  await work();
+  console.log(`ok  ${name}`);
+}
+
+async function signInAndCall(project: string) {
+  const url = `http://127.0.0.1:${await freePort()}`;
+  const oidc = await startOidcProvider({ bffUrl: url });
+  const api = await startApi(oidc.introspect);
+  const bin = join(project, 'node_modules/.bin/cloakroom-bff');
+  const { issuer, clientId, clientSecret } = oidc.config;
+  await run(project, bin, 'init', '--issuer', issuer, '--api', api.url, '--public-url', url);
+  appendFileSync(join(project, '.env'), `CLIENT_ID=${clientId}\nCLIENT_SECRET=${clientSecret}\n`);
+  await run(project, bin, 'check');
+
+  const server = startNode([bin, 'serve'], { cwd: project });
+  try {
+    await server.printed(/listening/);
+    const visitor = new Visitor(url);
+    assert.match((await visitor.send('/auth/sdk.js')).text, /createClient/);
+    await oidc.login(visitor);
+    assert.equal((await visitor.post('/auth/refresh')).json.connections.main.generation, 2);
+    assert.equal((await visitor.call('/api/me')).json.user.sub, oidc.account);
+    await visitor.post('/auth/logout');
+    assert.equal((await visitor.call('/api/me')).error, 'login_required');
+  } finally {
+    await Promise.all([server.stop(), oidc.close(), api.close()]);
+  }
+  assert.equal((await server.exited).code, 0);
+}
+
+function compile(project: string, file: string, ...flags: string[]) {
+  return run(project, tool('tsc'), '--noEmit', '--strict', '--target', 'es2022', ...flags, file);
+}
+
+async function bundleForBrowsers(project: string) {
+  const bundle = await rollup({
+    input: join(project, 'browser.js'),
+    external: ['react'],
+    plugins: [nodeResolve({ browser: true, rootDir: project })],
+    onwarn: ({ code, message }) => assert.equal(code, 'MODULE_LEVEL_DIRECTIVE', message),
+  });
+  const ours = /browser\.js$|cloakroom-bff\/dist\/(client|shared)\//;
+  assert.ok(bundle.watchFiles.length > IN_BROWSERS.length);
+  assert.deepEqual(
+    bundle.watchFiles.filter((file) => !ours.test(file)),
+    [],
+  );
+}
+
+const sources = {
+  'package.json': { private: true, type: 'module' },
+  'server.ts': importsOf(['server', 'shared']),
+  'no-peers.ts': importsOf(WITHOUT_PEERS),
+  'no-peers.js': importsOf(WITHOUT_PEERS),
+  'browser.ts': importsOf(IN_BROWSERS),
+  'browser.js': importsOf(IN_BROWSERS),
+};
+const folders = [makeFolder(), makeFolder(sources), makeFolder(sources)] as const;
+const [{ path: packed }, { path: fromPack }, { path: fromGit }] = folders;
+const NODE = ['--module', 'nodenext'];
+const BUNDLER = ['--module', 'preserve', '--moduleResolution', 'bundler'];
+
+try {
+  await step('npm pack', () => run('.', 'npm', 'pack', '--pack-destination', packed));
+  const tarball = join(packed, ...readdirSync(packed));
+  await step('publint', () => run('.', tool('publint'), 'run', tarball, '--strict'));
+  const entrypoints = ['--entrypoints', ...MODULES.map((name) => `./${name}`)];
+  await step('are the types wrong', () =>
+    run('.', tool('attw'), tarball, '--profile', 'esm-only', ...entrypoints),
+  );
+
+  for (const [name, project, spec] of [
+    ['the tarball', fromPack, tarball],
+    ['a git URL', fromGit, `git+${pathToFileURL(resolve('.'))}`],
+  ] as const) {
+    await step(`install from ${name}`, () => run(project, 'npm', 'install', spec));
+    for (const peer of Object.keys(manifest.peerDependencies)) {
+      assert.ok(!existsSync(join(project, 'node_modules', peer)), `${peer} was installed`);
+    }
+    await step('  entry points load', () => run(project, process.execPath, 'no-peers.js'));
+    await step('  init, check, serve, sign in, call, sign out', () => signInAndCall(project));
+  }
+
+  await step('types resolve without the optional peers', async () => {
+    await compile(fromPack, 'no-peers.ts', ...NODE);
+    await compile(fromPack, 'no-peers.ts', ...BUNDLER);
+  });
+  await step("the server's types need no DOM", () =>
+    compile(fromPack, 'server.ts', ...NODE, '--lib', 'es2023'),
+  );
+  await step("the browser's types resolve, React's included", async () => {
+    await run(fromPack, 'npm', 'install', 'react', '@types/react');
+    await compile(fromPack, 'browser.ts', ...NODE);
+    await compile(fromPack, 'browser.ts', ...BUNDLER);
+  });
+  await step('a front-end bundle holds no server code', () => bundleForBrowsers(fromPack));
+} finally {
+  for (const folder of folders) folder.remove();
+}
