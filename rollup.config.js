@@ -9,12 +9,14 @@ const MODULES = [
   'index', // cloakroom-bff/client
   'widget/index',
   'react/index',
+  'npr/index',
 ];
 
 /** Script-tag builds, each of which adds its exports to the global `Cloakroom`. */
 const SCRIPTS = [
   { input: 'client/script/sdk.ts', file: 'dist/sdk.js', target: 'ES2020' },
   { input: 'client/script/tv.ts', file: 'dist/tv.js', target: 'ES2015' },
+  { input: 'client/npr/index.ts', file: 'dist/npr.js', target: 'ES2015', addOn: true },
 ];
 
 /** Strips types and lowers syntax, a file at a time. `npm run typecheck` does the checking. */
@@ -54,10 +56,12 @@ const modules = (extension, plugins) => ({
   },
 });
 
-const script = ({ input, file, target }) => ({
+/** An add-on throws the `CloakroomError` of the script beside it, so that `instanceof` holds. */
+const script = ({ input, file, target, addOn }) => ({
   input,
+  external: addOn ? /\/shared\/errors\.js$/ : [],
   plugins: [typescript(target), terser({ ecma: Number(target.slice(2)), compress: { passes: 2 } })],
-  output: { file, format: 'iife', name: 'Cloakroom', extend: true },
+  output: { file, format: 'iife', name: 'Cloakroom', extend: true, globals: () => 'Cloakroom' },
 });
 
 export default [
