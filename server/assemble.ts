@@ -42,6 +42,7 @@ export function assemble(config: Config): Parts {
     monitor,
     providers,
     store,
+    envelopes,
     sessions: new Sessions(store, envelopes, { ...config.session, carriedLength }),
     // A refresh may have to fetch the provider's metadata and keys as well.
     leases: new Leases(store, 3 * limits.providerTimeoutSeconds * 1000),

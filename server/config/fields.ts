@@ -20,6 +20,10 @@ export const pathPrefix = z
   .regex(/^(\/(?!\.+(\/|$))[\w.~-]+)+\/?$/, 'must be a path such as /api')
   .overwrite((path) => path.replace(/\/$/, ''));
 
+export const domainName = z
+  .string()
+  .regex(/^\.?[a-z0-9-]+(\.[a-z0-9-]+)*$/i, 'must be a domain name');
+
 export const headerMap = z.record(
   z.string().regex(/^[\w!#$%&'*+.^`|~-]+$/, 'must be a header name'),
   z.string().regex(/^[\t\x20-\x7e]*$/, 'must be printable ASCII on one line'),

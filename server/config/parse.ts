@@ -1,4 +1,5 @@
 import { isInsecure } from './fields.js';
+import { nprProxyConflicts } from './npr.js';
 import { configError, problemsOf, suggestion, wording, type Problem } from './problems.js';
 import { providerAddresses, providerSchema } from './provider.js';
 import { configSchema, type Config } from './schema.js';
@@ -35,16 +36,22 @@ function* conflicts(input: Record<string, unknown>): Generator<Problem> {
     }
   }
 
+  if (input.nprProxy) {
+    const addresses = [input.publicUrl, input.allowedOrigins].flat();
+    yield* nprProxyConflicts(asObject(input.nprProxy), { providers, basePath, addresses });
+  }
+
   if (input.store === 'cookie' && input.packagedApps === true) {
     yield { path: ['packagedApps'], message: 'needs a store on the server, not "cookie"' };
   }
 
-  const host = URL.parse(String(input.publicUrl))?.hostname;
-  const domain = asObject(input.session).cookieDomain;
-  if (host && typeof domain === 'string') {
+  const host = typeof input.publicUrl === 'string' && URL.parse(input.publicUrl)?.hostname;
+  for (const section of ['session', 'nprProxy']) {
+    const domain = asObject(input[section]).cookieDomain;
+    if (!host || typeof domain !== 'string') continue;
     if (!`.${host}`.endsWith(domain.toLowerCase().replace(/^\.?/, '.'))) {
       const message = "must be publicUrl's host or a parent of it, or browsers drop the cookie";
-      yield { path: ['session', 'cookieDomain'], message };
+      yield { path: [section, 'cookieDomain'], message };
     }
   }
 

@@ -5,7 +5,16 @@ import type { Logger } from '../monitor.js';
 import type { Sealer } from '../sessions/envelope.js';
 import type { RedisClient } from '../sessions/stores/redis.js';
 import type { Store } from '../sessions/stores/store.js';
-import { headerMap, httpUrl, isProxyList, origin, pathPrefix, withMethods } from './fields.js';
+import {
+  domainName,
+  headerMap,
+  httpUrl,
+  isProxyList,
+  origin,
+  pathPrefix,
+  withMethods,
+} from './fields.js';
+import { nprProxySchema } from './npr.js';
 import { providerSchema } from './provider.js';
 
 const DAY_SECONDS = 86_400;
@@ -42,10 +51,7 @@ const session = z.strictObject({
     .string()
     .regex(/^(?!__)[\w-]{1,64}$/, 'must be letters, digits, "-" or "_", without a "__" prefix')
     .optional(),
-  cookieDomain: z
-    .string()
-    .regex(/^\.?[a-z0-9-]+(\.[a-z0-9-]+)*$/i, 'must be a domain name')
-    .optional(),
+  cookieDomain: domainName.optional(),
   sameSite: z.enum(['lax', 'strict', 'Lax', 'Strict']).default('lax'),
 });
 
@@ -109,7 +115,7 @@ export const configSchema = z.strictObject({
   packagedApps: z.boolean().default(false).describe('Let file:// TV apps use a header ticket.'),
   trustProxy: z
     .union(
-      [z.boolean(), z.number().int().nonnegative(), z.array(z.string()).refine(isProxyList)],
+      [z.boolean(), z.number().int().nonnegative(), z.array(z.string()).refine(isProxyList, { abort: true })],
       'must be true, a number of hops, or a list of addresses, CIDR ranges or "loopback"',
     )
     .default(false)
@@ -119,6 +125,9 @@ export const configSchema = z.strictObject({
     .union([allowRules, z.custom<AllowFunction>((value) => typeof value === 'function')])
     .optional()
     .describe('Who may sign in. By default, anyone whom the provider accepts.'),
+  nprProxy: nprProxySchema
+    .optional()
+    .describe("Stands in for NPR's PHP proxy, and like it hands the page the access token."),
   limits: limits.prefault({}),
   rateLimit: z.union([z.literal(false), rateLimits]).prefault({}),
   logger: z

@@ -1,6 +1,7 @@
 import type { Site } from '../config/site.js';
 import type { Config } from '../config/schema.js';
 import type { Monitor } from '../monitor.js';
+import type { Envelopes } from '../sessions/envelope.js';
 import type { Leases } from '../sessions/leases.js';
 import type { Records } from '../sessions/records.js';
 import type { Sessions } from '../sessions/sessions.js';
@@ -17,6 +18,7 @@ export interface Services {
   monitor: Monitor;
   providers: Providers;
   store: Store;
+  envelopes: Envelopes;
   sessions: Sessions;
   leases: Leases;
   deviceLogins: Records<DeviceLogin>;

@@ -2,6 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import Router from '@koa/router';
 import type { Middleware } from 'koa';
 import { CloakroomError } from '../../shared/errors.js';
+import { nprProxyRoutes } from '../npr/routes.js';
 import type { Provider } from '../oauth/types.js';
 import { answerErrors } from './guards.js';
 import { isUnder, pathOf } from './paths.js';
@@ -38,7 +39,9 @@ export function createAuthApp(web: Web): AuthApp {
   });
 
   const callbacks = registeredCallbacks(web);
+  const nprRoutes = nprProxyRoutes(web, config.nprProxy);
   app.use(answerErrors(web));
+  app.use((ctx, next) => nprRoutes.get(ctx.path)?.(ctx) ?? next());
   app.use((ctx, next) => {
     const providers = callbacks.get(ctx.path);
     return providers ? handleCallback(web, ctx, providers) : next();
@@ -51,7 +54,7 @@ export function createAuthApp(web: Web): AuthApp {
   const callback = app.callback();
   return {
     owns(target, method) {
-      if (isUnder(target, config.basePath)) return true;
+      if (isUnder(target, config.basePath) || nprRoutes.has(pathOf(target))) return true;
       // A registered address may be one of the site's own pages. Only responses there are ours.
       return callbacks.has(pathOf(target)) && (method === 'POST' || RESPONSE.test(target));
     },

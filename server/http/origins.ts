@@ -72,6 +72,12 @@ export class Origins {
     throw new CloakroomError('csrf_failed', 'Send the header "X-CSRF: 1", as auth.fetch does.');
   }
 
+  /** For calls that cannot carry the header: refuses what the browser shows to be from elsewhere. */
+  checkOrigin({ headers }: IncomingMessage): void {
+    const isShown = headers.origin ?? headers['sec-fetch-site'] ?? headers.referer;
+    if (isShown !== undefined && !this.#comesFromAllowedPage(headers)) throw foreignOrigin();
+  }
+
   #comesFromAllowedPage(headers: IncomingMessage['headers']): boolean {
     const fetchSite = headers['sec-fetch-site'];
     if (fetchSite === 'same-origin') return true;

@@ -34,12 +34,17 @@ export class Sessions {
     );
   }
 
-  async create(session: SessionRecord): Promise<Ticket> {
-    const ticket = ticketFor(randomId());
+  /** Leaves alone a session that already has this `id`. */
+  async create(session: SessionRecord, id = randomId()): Promise<Ticket> {
+    const ticket = ticketFor(id);
     const { carriedLength } = this.options;
+    if (carriedLength) {
+      const carried = await this.#records.createCarried(ticket.key, session, carriedLength);
+      return { ...ticket, carried };
+    }
     await this.#index(ticket, session);
-    const envelope = await this.#records.create(ticket.key, session, carriedLength);
-    return carriedLength ? { ...ticket, carried: envelope } : ticket;
+    await this.#records.create(ticket.key, session);
+    return ticket;
   }
 
   /** Reads a session without counting that as a use. */

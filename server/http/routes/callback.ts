@@ -4,6 +4,7 @@ import { CloakroomError } from '../../../shared/errors.js';
 import { CALLBACK_ROUTE } from '../../../shared/names.js';
 import { finishLogin, redirectUriOf } from '../../flows/login.js';
 import type { Provider } from '../../oauth/types.js';
+import type { Ticket } from '../../sessions/ticket.js';
 import type { PendingLogin } from '../attempts.js';
 import { readFields } from '../body.js';
 import { endLogin, showFailure } from '../login-endings.js';
@@ -23,8 +24,28 @@ export function callbackRoute(router: Router, web: Web): void {
   );
 }
 
-/** Takes a response at an address that belongs to `providers`, and to no other (RFC 9700, 4.4.2). */
+/** How a callback went. Without a `login`, it belongs to none that this browser has under way. */
+interface Landing {
+  login?: PendingLogin;
+  ticket?: Ticket;
+  error?: unknown;
+}
+
 export async function handleCallback(web: Web, ctx: Context, providers: Provider[]): Promise<void> {
+  const landing = await takeCallback(web, ctx, providers);
+  if (landing?.login) endLogin(web, ctx, landing.login, landing.error);
+  else if (landing) showFailure(web, ctx, landing.error, { provider: providers[0]?.name });
+}
+
+/**
+ * Takes a response at an address that belongs to `providers`, and to no other (RFC 9700, 4.4.2).
+ * Gives nothing if it has answered already, with the bounce page.
+ */
+export async function takeCallback(
+  web: Web,
+  ctx: Context,
+  providers: Provider[],
+): Promise<Landing | undefined> {
   const { tickets, attempts, monitor } = web;
   try {
     tickets.requireCookies(ctx.req);
@@ -38,7 +59,8 @@ export async function handleCallback(web: Web, ctx: Context, providers: Provider
 
     if (provider && !bounced && lacksCookies(web, ctx, login)) {
       response.set(BOUNCED, '1');
-      return bouncePage(ctx, web.site, redirectUriOf(web, provider), response);
+      bouncePage(ctx, web.site, redirectUriOf(web, provider), response);
+      return undefined;
     }
     if (provider && login) return await finish(web, ctx, provider, login, response);
 
@@ -46,10 +68,9 @@ export async function handleCallback(web: Web, ctx: Context, providers: Provider
     const refused = response.has('error') && !response.has('state') ? own[0] : undefined;
     const error = refused ? refusal() : staleCallback();
     monitor.failed('login', provider?.name, error);
-    if (!refused) throw error;
-    endLogin(web, ctx, refused, error);
+    return { login: refused, error };
   } catch (error) {
-    showFailure(web, ctx, error, { provider: providers[0]?.name });
+    return { error };
   }
 }
 
@@ -59,17 +80,18 @@ async function finish(
   provider: Provider,
   login: PendingLogin,
   response: URLSearchParams,
-): Promise<void> {
+): Promise<Landing> {
   const { tickets, attempts } = web;
   const caller = web.callerOf(ctx.req);
   const callback = { redirectUri: redirectUriOf(web, provider), response, caller };
   await web.rateLimit('login', caller.address);
   attempts.remove(ctx, login);
   try {
-    tickets.issue(ctx, await finishLogin(web, login, callback, tickets.read(ctx.req)));
-    endLogin(web, ctx, login);
+    const ticket = await finishLogin(web, login, callback, tickets.read(ctx.req));
+    tickets.issue(ctx, ticket);
+    return { login, ticket };
   } catch (error) {
-    endLogin(web, ctx, login, error);
+    return { login, error };
   }
 }
 

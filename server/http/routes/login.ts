@@ -17,8 +17,10 @@ export function loginRoute(router: Router, web: Web): void {
     let providerName: string | undefined;
     try {
       refusePrefetch(ctx);
+      // The header is for nginx, which cannot percent-encode an address into a query.
+      const returnTo = param('returnTo') ?? textField(ctx.headers, 'x-cloakroom-return-to');
       destination = {
-        returnTo: resolveReturnTo(param('returnTo'), site, config.limits.returnToLength),
+        returnTo: resolveReturnTo(returnTo, site, config.limits.returnToLength),
         popup: popupOf(param('mode'), param('attempt')),
       };
       const provider = providers.pick(param('provider'));
@@ -40,7 +42,7 @@ export function loginRoute(router: Router, web: Web): void {
 }
 
 /** A guess by the browser must not use up one of the user's pending logins. */
-function refusePrefetch(ctx: Context): void {
+export function refusePrefetch(ctx: Context): void {
   if (!/prefetch/.test(ctx.get('sec-purpose') + ctx.get('purpose'))) return;
   throw new CloakroomError('invalid_request', 'A login starts on a click, not on a prefetch.');
 }

@@ -1,0 +1,58 @@
+import { z } from 'zod';
+import { domainName, pathPrefix } from './fields.js';
+import { suggestion, type Problem } from './problems.js';
+
+/** The last four keys are named after the PHP proxy's own settings, and take the same values. */
+export const nprProxySchema = z.strictObject({
+  path: z
+    .union([pathPrefix, z.literal('/')], 'must be a path such as /oauth2, or /')
+    .describe("Where the routes are: the path of the SDK's authProxyBaseUrl."),
+  provider: z.string().optional().describe("NPR's name in providers."),
+  clientUrl: z
+    .url({ protocol: /^https?$/, error: 'must be an http:// or https:// address' })
+    .optional()
+    .describe('Where a login ends. By default, the front page.'),
+  cookiePrefix: z
+    .string()
+    .regex(/^[\w.-]{0,64}$/, 'must be up to 64 letters, digits, ".", "-" or "_"')
+    .default(''),
+  cookieDomain: domainName.optional().describe("The domain of the PHP proxy's cookies."),
+  encryptionSalt: z
+    .string()
+    .min(1, 'must not be empty')
+    .optional()
+    .describe("The PHP proxy's salt. With it, that proxy's users stay signed in."),
+});
+
+export type NprProxyConfig = z.output<typeof nprProxySchema>;
+
+/** What the rest of a configuration says, as far as `nprProxy` has to agree with it. */
+interface Surroundings {
+  providers: string[];
+  basePath?: string;
+  /** `publicUrl` and `allowedOrigins`, unchecked. */
+  addresses: unknown[];
+}
+
+export function* nprProxyConflicts(
+  { path, provider, clientUrl }: Record<string, unknown>,
+  { providers, basePath, addresses }: Surroundings,
+): Generator<Problem> {
+  const at = (key: string, message: string): Problem => ({ path: ['nprProxy', key], message });
+  const originOf = (address: unknown): string | undefined => URL.parse(String(address))?.origin;
+
+  if (provider === undefined && providers.length > 1) {
+    yield at('provider', 'is required when there are several providers');
+  } else if (typeof provider === 'string' && !providers.includes(provider)) {
+    yield at('provider', `names no provider${suggestion(provider, providers)}`);
+  }
+  if (basePath && pathPrefix.safeParse(path).data === basePath) {
+    yield at(
+      'path',
+      'must differ from basePath, which has routes of the same names; move basePath',
+    );
+  }
+  if (originOf(clientUrl) && !addresses.map(originOf).includes(originOf(clientUrl))) {
+    yield at('clientUrl', "must be on publicUrl's origin, or on one in allowedOrigins");
+  }
+}
