@@ -7,10 +7,14 @@ import type { Provider } from '../oauth/types.js';
 export class Providers {
   readonly all: Provider[];
 
-  constructor({ providers, limits }: Config) {
-    this.all = Object.entries(providers).map(([name, config]) =>
-      createProvider(name, config, limits),
-    );
+  constructor({ providers, apis, limits }: Config) {
+    this.all = Object.entries(providers).map(([name, config]) => {
+      // A pasted key is tried at the host where it will be used.
+      const api = Object.values(apis).find(
+        ({ target, provider = name }) => target && provider === name,
+      );
+      return createProvider(name, config, limits, api?.target);
+    });
   }
 
   find(name: string): Provider | undefined {

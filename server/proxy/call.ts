@@ -142,7 +142,7 @@ export class ProxiedCall implements RelayHooks {
         method,
         path: outgoing.path,
         headers: outgoing.headers,
-        body: outgoing.body ?? (hasBody(req) ? uploadOf(req) : null),
+        body: outgoing.body ?? (hasBody(req) ? uploadOf(req, res) : null),
         upgrade: res instanceof HandshakeResponse ? 'websocket' : null,
       },
       new Relay(res, this),
@@ -171,11 +171,11 @@ function isEventStream(headers: IncomingHttpHeaders): boolean {
 }
 
 /**
- * undici destroys a body that it is done with. Given the request itself, that would leave the
- * browser stuck in its upload when the API answers early; this way the rest is drained.
+ * A browser finishes its upload before it reads the answer, so when the API answers early or not at
+ * all, the rest must be drained. Given the request itself, undici would destroy it instead.
  */
-function uploadOf(req: IncomingMessage): PassThrough {
+function uploadOf(req: IncomingMessage, res: ServerResponse): PassThrough {
   const upload = new PassThrough();
-  upload.on('close', () => req.unpipe(upload).resume());
+  res.once('close', () => req.unpipe(upload).resume());
   return req.pipe(upload);
 }

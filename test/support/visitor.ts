@@ -1,4 +1,10 @@
-import { request, type IncomingMessage, type OutgoingHttpHeaders } from 'node:http';
+import { once } from 'node:events';
+import {
+  request,
+  type ClientRequest,
+  type IncomingMessage,
+  type OutgoingHttpHeaders,
+} from 'node:http';
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 
@@ -68,6 +74,9 @@ export class Visitor {
   async send(address: string, options?: Options) {
     const res = await this.open(address, options);
     const bytes = await buffer(res);
+    // Like a browser, it finishes an upload before it acts on the answer.
+    const { req } = res as IncomingMessage & { req: ClientRequest };
+    if (!req.writableFinished && !req.destroyed) await once(req, 'finish');
     const text = bytes.toString();
     const { headers, statusCode: status = 0 } = res;
     const isJson = /json/.test(headers['content-type'] ?? '') && !headers['content-encoding'];
