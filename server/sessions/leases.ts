@@ -14,7 +14,7 @@ const TTL = 86_400_000;
 export type Release = () => void;
 
 /**
- * The right to spend one connection's refresh token, held by one process at a time.
+ * The right to do what must not be done twice at once, such as spending a refresh token.
  *
  * A lease does not lapse by the clock. If it did, a store outage would end it while its holder
  * still had a rotated token to save, and the next instance would spend the old one. Instead the
@@ -31,8 +31,8 @@ export class Leases {
     private readonly maxHold: number,
   ) {}
 
-  async acquire(session: Ref, provider: string): Promise<Release> {
-    const key = `lease:${session.key}:${provider}`;
+  async acquire(record: Ref, part: string): Promise<Release> {
+    const key = `lease:${record.key}:${part}`;
     const holder = randomId();
     let seen: string | undefined;
     let unchanged = 0;
@@ -49,7 +49,7 @@ export class Leases {
     }
     throw new CloakroomError(
       'provider_unavailable',
-      `Another refresh at "${provider}" is taking too long. Try again shortly.`,
+      `Another call is taking too long over "${part}". Try again shortly.`,
     );
   }
 

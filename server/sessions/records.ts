@@ -45,10 +45,19 @@ export class Records<T> {
   }
 
   /** Leaves alone a record that already has this key. */
-  async create(key: string, value: T, maxLength = Infinity): Promise<string> {
+  async create(key: string, value: T): Promise<void> {
+    await this.store.swap(
+      key,
+      undefined,
+      await this.envelopes.seal(key, 1, value),
+      this.#ttl(value),
+    );
+  }
+
+  /** Makes a record for the browser to carry. The store hears only of later changes to it. */
+  async createCarried(key: string, value: T, maxLength: number): Promise<string> {
     const envelope = await this.envelopes.seal(key, 1, value);
     if (envelope.length > maxLength) throw tooLarge(envelope.length, maxLength);
-    await this.store.swap(key, undefined, envelope, this.#ttl(value));
     return envelope;
   }
 

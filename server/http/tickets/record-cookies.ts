@@ -31,7 +31,7 @@ export class RecordCookies implements Carrier {
   read(req: IncomingMessage): DecodedTicket | undefined {
     const jar = this.cookies.read(req);
     const joined = CHUNKS.map((index) => jar[this.#nameOf(index)] ?? '').join('');
-    const [text, carried] = joined.split('~');
+    const [, text, carried] = /^([^~]*)~(.*)$/.exec(joined) ?? [];
     const decoded = this.#codec.decode(text);
     if (!decoded?.ticket || !carried) return undefined;
     return { ...decoded, ticket: { ...decoded.ticket, carried } };

@@ -1,0 +1,84 @@
+import { expect, test } from 'vitest';
+import { startRig } from '../support/rig.js';
+import { advanceClock } from '../support/time.js';
+
+async function start(script = {}) {
+  const rig = await startRig({ store: 'cookie', script });
+  const atFreshInstance = async (visitor) => visitor.copy((await rig.another()).url);
+  return { ...rig, atFreshInstance };
+}
+
+test('a large session rides in at most three cookies, and needs nothing on the server', async () => {
+  const rig = await start({ tokenPadding: 6000 });
+  const visitor = await rig.signedIn();
+  expect(visitor.cookies.size).toBe(3);
+  for (const [name, value] of visitor.cookies)
+    expect(name.length + value.length).toBeLessThan(4096);
+  expect((await (await rig.atFreshInstance(visitor)).call('/api/me')).status).toBe(200);
+});
+
+test('a session that will not fit gets an error that names the cure, and the old one stays', async () => {
+  const rig = await start();
+  const visitor = await rig.signedIn();
+  rig.provider.options.tokenPadding = 9000;
+  const reply = await visitor.login();
+  expect([reply.status, reply.error]).toEqual([500, 'session_too_large']);
+  expect(reply.text).toContain('Redis');
+  expect((await visitor.call('/api/me')).status).toBe(200);
+});
+
+test('a session that shrinks leaves no old cookie behind', async () => {
+  const rig = await start({ tokenPadding: 6000 });
+  const visitor = await rig.signedIn();
+  rig.provider.options.tokenPadding = 0;
+  await visitor.post('/auth/refresh');
+  expect(visitor.cookies.size).toBe(1);
+  expect((await (await rig.atFreshInstance(visitor)).call('/api/me')).status).toBe(200);
+});
+
+test('late calls with the previous cookie spend no refresh token twice, and get the new cookie', async () => {
+  const rig = await start();
+  const visitor = await rig.signedIn();
+  const late = visitor.copy();
+  advanceClock(3601);
+  const replies = await Promise.all(Array.from({ length: 10 }, () => visitor.call('/api/me')));
+  replies.push(await late.call('/api/me'));
+
+  expect(replies.map((reply) => reply.status)).toEqual(Array(11).fill(200));
+  expect(replies[10].headers['cache-control']).toBe('private, no-store');
+  expect(rig.refreshes()).toBe(1);
+  expect((await (await rig.atFreshInstance(late)).post('/auth/refresh')).status).toBe(200);
+});
+
+test('rotated tokens reach the browser although the API is down', async () => {
+  const rig = await start();
+  const visitor = await rig.signedIn();
+  await rig.api.close();
+  advanceClock(3601);
+  expect((await visitor.call('/api/me')).status).toBe(502);
+  expect((await (await rig.atFreshInstance(visitor)).post('/auth/refresh')).status).toBe(200);
+});
+
+test("a newer cookie from another instance beats this one's memory", async () => {
+  const rig = await start();
+  const visitor = await rig.signedIn();
+  await visitor.post('/auth/refresh');
+  const travelled = await rig.atFreshInstance(visitor);
+  await travelled.post('/auth/refresh');
+  expect(
+    (await travelled.copy(rig.url).post('/auth/refresh')).json.connections.main.generation,
+  ).toBe(4);
+});
+
+test('a copied cookie is refused after logout, by the process that saw it', async () => {
+  const visitor = await (await start()).signedIn();
+  const copy = visitor.copy();
+  await visitor.post('/auth/logout');
+  expect((await copy.call('/api/me')).error).toBe('login_required');
+});
+
+test('ending sessions by user is refused, naming the cure', async () => {
+  await expect((await start()).bff.endSessions({ sub: 'user-1' })).rejects.toThrow(
+    'file store or Redis',
+  );
+});

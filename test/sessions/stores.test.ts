@@ -1,0 +1,182 @@
+import { readdirSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { Cluster, Redis } from 'ioredis';
+import { open } from 'lmdb';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { FileStore } from '../../server/sessions/stores/file.js';
+import { MemoryStore } from '../../server/sessions/stores/memory.js';
+import { openStore } from '../../server/sessions/stores/open.js';
+import { freePort, makeFolder } from '../support/command.js';
+import { startRedis } from '../support/redis.js';
+import { startRig } from '../support/rig.js';
+import { hasRedis, tempFolder } from '../support/stores.js';
+import { advanceClock, eventually } from '../support/time.js';
+
+const LONG = 600_000;
+const cleanups = [];
+afterAll(async () => {
+  for (const cleanup of cleanups.reverse()) await cleanup();
+});
+
+async function redisServer(...args) {
+  const redis = await startRedis(...args);
+  cleanups.push(redis.close);
+  return redis;
+}
+
+function client(instance) {
+  cleanups.push(() => instance.disconnect());
+  return instance;
+}
+
+function folder(files?) {
+  const { path, remove } = makeFolder(files);
+  cleanups.push(remove);
+  return path;
+}
+
+async function cluster() {
+  const nodes = [];
+  for (const slots of [
+    [0, 8191],
+    [8192, 16383],
+  ]) {
+    const bus = await freePort();
+    const { port } = await redisServer('--cluster-enabled', 'yes', '--cluster-port', `${bus}`);
+    const admin = client(new Redis(port, '127.0.0.1'));
+    await admin.call('cluster', 'addslotsrange', ...slots);
+    if (nodes[0]) await admin.call('cluster', 'meet', '127.0.0.1', nodes[0].port, nodes[0].bus);
+    nodes.push({ port, bus, admin });
+  }
+  for (const { admin } of nodes) {
+    await eventually(async () =>
+      expect(await admin.call('cluster', 'info')).toContain('cluster_state:ok'),
+    );
+  }
+  return client(new Cluster([{ host: '127.0.0.1', port: nodes[0].port }]));
+}
+
+async function sentinel() {
+  const config = { conf: `sentinel monitor main 127.0.0.1 ${(await redisServer()).port} 1\n` };
+  const { port } = await redisServer(join(folder(config), 'conf'), '--sentinel');
+  return client(new Redis({ name: 'main', sentinels: [{ host: '127.0.0.1', port }] }));
+}
+
+describe.for(
+  [
+    ['memory', () => 'memory'],
+    ['file', () => `file:${folder()}`],
+    ['Redis by URL', async () => (await redisServer()).url],
+    ['Redis Cluster', cluster],
+    ['Redis through Sentinel', sentinel],
+  ].filter(([name]) => hasRedis || !name.startsWith('Redis')),
+)('the contract: %s', ([, makeSetting]) => {
+  let setting;
+  let store;
+  beforeAll(async () => {
+    setting = await makeSetting();
+    store = openStore(setting, console);
+    cleanups.push(() => store.close());
+  });
+
+  test('a swap happens only from the expected value', async () => {
+    expect(await store.get('a')).toBeUndefined();
+    expect(await store.swap('a', 'x', 'one', LONG)).toBe(false);
+    expect(await store.swap('a', undefined, 'one', LONG)).toBe(true);
+    expect(await store.swap('a', undefined, 'two', LONG)).toBe(false);
+    expect(await store.swap('a', 'x', undefined, LONG)).toBe(false);
+    expect(await store.swap('a', 'one', 'x'.repeat(100_000), LONG)).toBe(true);
+    expect(await store.get('a')).toHaveLength(100_000);
+  });
+
+  test('a deleted value is not written again', async () => {
+    await store.swap('b', undefined, 'one', LONG);
+    expect(await store.swap('b', 'one', undefined, LONG)).toBe(true);
+    expect(await store.swap('b', 'one', 'two', LONG)).toBe(false);
+    expect(await store.get('b')).toBeUndefined();
+  });
+
+  test('of many writers at once, exactly one wins', async () => {
+    const won = await Promise.all(
+      Array.from({ length: 50 }, (_, i) => store.swap('c', undefined, `${i}`, LONG)),
+    );
+    expect(won.filter(Boolean)).toHaveLength(1);
+    expect(await store.get('c')).toBe(`${won.indexOf(true)}`);
+  });
+
+  test('a value expires, and then counts as absent', async () => {
+    await store.swap('d', undefined, 'one', LONG);
+    await store.swap('d', 'one', 'two', 20);
+    await eventually(async () => expect(await store.get('d')).toBeUndefined());
+    expect(await store.swap('d', undefined, 'three', LONG)).toBe(true);
+  });
+
+  test('a set holds each member once, until it is removed or expires', async () => {
+    for (const member of ['x', 'x', 'y']) await store.add('s', member, LONG);
+    await store.add('s', 'brief', 20);
+    await store.add('s2', 'neighbour', LONG);
+    await store.remove('s', 'y');
+    await store.remove('none', 'y');
+    await eventually(async () => expect(await store.list('s')).toEqual(['x']));
+    expect(await store.list('none')).toEqual([]);
+  });
+
+  test('a BFF runs on it, from login to logout', async () => {
+    const visitor = await (await startRig({ store: setting })).signedIn();
+    const copy = visitor.copy();
+    expect((await visitor.post('/auth/refresh')).json.connections.main.generation).toBe(2);
+    await visitor.post('/auth/logout');
+    expect((await copy.call('/api/me')).status).toBe(401);
+  });
+});
+
+describe('the file store', () => {
+  test('keeps its files to their owner, and out of git', async () => {
+    const path = join(tempFolder(), 'store');
+    await new FileStore(path).close();
+    const modes = readdirSync(path).map((name) => [name, statSync(join(path, name)).mode & 0o777]);
+    expect(Object.fromEntries(modes)).toEqual({
+      '.gitignore': 0o600,
+      'sessions.mdb': 0o600,
+      'sessions.mdb-lock': 0o600,
+    });
+    expect(statSync(path).mode & 0o777).toBe(0o700);
+  });
+
+  test('sweeps what has expired, and only that', async () => {
+    const path = tempFolder();
+    const store = new FileStore(path);
+    await Promise.all(
+      Array.from({ length: 1200 }, (_, i) => store.swap(`k${i}`, undefined, 'v', 60_000)),
+    );
+    await store.add('set', 'member', 60_000);
+    await store.swap('k0', 'v', 'renewed', LONG);
+    advanceClock(61);
+    await store.sweep();
+    await store.close();
+
+    const files = open({ path: join(path, 'sessions.mdb'), overlappingSync: false });
+    expect([...files.openDB('values', {}).getKeys()]).toEqual(['k0']);
+    expect(files.openDB('expiries', {}).getKeysCount()).toBe(1);
+    await files.close();
+  });
+
+  test('keeps sessions across a restart', async () => {
+    const rig = await startRig({ store: `file:${tempFolder()}` });
+    const visitor = await rig.signedIn();
+    await rig.bff.close();
+    expect((await visitor.copy((await rig.another()).url).call('/api/me')).status).toBe(200);
+  });
+
+  test('says so when its folder cannot be made', async () => {
+    await expect(startRig({ store: `file:${import.meta.filename}/store` })).rejects.toThrow(
+      /store: cannot be opened/,
+    );
+  });
+});
+
+test('a memory store with a capacity forgets its oldest write', async () => {
+  const store = new MemoryStore(2);
+  for (const key of ['a', 'b', 'c']) await store.swap(key, undefined, key, LONG);
+  expect(['a', 'b', 'c'].map((key) => store.get(key))).toEqual([undefined, 'b', 'c']);
+});
