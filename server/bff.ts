@@ -14,6 +14,8 @@ import { sendError } from './http/errors.js';
 import { isUnder } from './http/paths.js';
 import type { BffEvents } from './monitor.js';
 import { HandshakeResponse, isWebSocket } from './proxy/websocket.js';
+import type { WebhookOptions } from './webhooks/options.js';
+import { webhookReceiver, type WebhookDelivery } from './webhooks/receiver.js';
 
 /** As much of a Koa context as is used, so that any version of Koa and of its types will do. */
 interface KoaContext {
@@ -36,6 +38,11 @@ export interface Bff {
   accessToken(req: IncomingMessage, provider?: string): Promise<string>;
   /** Signs a user out on every device, and gives the number of sessions ended. */
   endSessions(user: { sub: string; provider?: string }): Promise<number>;
+  /** Koa middleware that takes signed webhooks, and runs `handle` until it succeeds once for each. */
+  webhook(
+    options: WebhookOptions,
+    handle: (delivery: WebhookDelivery) => unknown,
+  ): (ctx: KoaContext) => Promise<void>;
   /** Listens for an event, until the returned function is called. */
   on<Name extends keyof BffEvents>(
     name: Name,
@@ -97,6 +104,14 @@ export function createBff(config: BffConfig): Bff {
 
     endSessions: async ({ sub, provider }) =>
       endSessions(web, web.providers.pick(provider), { sub }, 'host'),
+
+    webhook(options, handle) {
+      const receive = webhookReceiver(web, options, handle);
+      return (ctx) => {
+        ctx.respond = false;
+        return receive(ctx.req, ctx.res);
+      };
+    },
 
     on: (name, listener) => web.monitor.on(name, listener),
 

@@ -11,7 +11,7 @@ export interface Logger {
   error(fields: object, message: string): void;
 }
 
-type Action = 'login' | 'refresh' | 'logout' | 'revoke' | 'proxy' | 'request';
+type Action = 'login' | 'refresh' | 'logout' | 'revoke' | 'proxy' | 'webhook' | 'request';
 type LogoutReason = 'user' | 'provider' | 'host' | 'grant_ended' | 'user_changed';
 
 /** What `bff.on` reports. Each is logged and counted too, and none holds a token. */

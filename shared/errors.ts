@@ -5,6 +5,7 @@ export type ErrorCode =
   | 'unknown_provider'
   | 'unsupported'
   | 'csrf_failed'
+  | 'invalid_signature'
   | 'not_found'
   | 'method_not_allowed'
   | 'too_large'

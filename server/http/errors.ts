@@ -10,6 +10,7 @@ const STATUS: Partial<Record<ErrorCode, number>> = {
   invalid_callback: 400,
   invalid_key: 400,
   login_required: 401,
+  invalid_signature: 401,
   csrf_failed: 403,
   access_denied: 403,
   not_allowed: 403,

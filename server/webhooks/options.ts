@@ -1,0 +1,42 @@
+import { z } from 'zod';
+import { configError, problemsOf, wording } from '../config/problems.js';
+
+const PRESETS = {
+  rollout: { header: 'x-rollout-signature', signs: 'base64', idField: 'eventId' },
+} as const;
+
+const secret = z.string().min(1, 'must not be empty');
+
+const optionsSchema = z.strictObject({
+  /** Several, while the sender changes over from one to the next. */
+  secret: z.union([secret, z.array(secret).min(1)], 'must be a string, or a list of them'),
+  preset: z.enum(['rollout']).optional(),
+  /** The header that holds the signature, in hex or base64. */
+  header: z.string().min(1).toLowerCase().optional(),
+  /** Text ahead of the signature in that header, such as `sha256=`. */
+  prefix: z.string().default(''),
+  /**
+   * What is signed: the body's bytes, or their base64 text. Never either, since a body's signature
+   * would then pass for its base64 text too.
+   */
+  signs: z.enum(['body', 'base64']).optional(),
+  /** The field of the JSON body by which repeated deliveries are known. */
+  idField: z.string().min(1).optional(),
+  maxBytes: z
+    .number()
+    .int()
+    .positive()
+    .default(1024 * 1024),
+});
+
+export type WebhookOptions = z.input<typeof optionsSchema>;
+export type WebhookSettings = z.output<typeof optionsSchema> & { header: string };
+
+export function webhookSettings(options: WebhookOptions): WebhookSettings {
+  const { data, error } = optionsSchema.safeParse(options, { error: wording });
+  if (error) throw configError(error.issues.flatMap((issue) => problemsOf(issue)));
+  const preset = data.preset && PRESETS[data.preset];
+  const { header = preset?.header, signs = preset?.signs, idField = preset?.idField } = data;
+  if (!header) throw configError([{ path: ['header'], message: 'is required without a preset' }]);
+  return { ...data, header, signs, idField };
+}

@@ -1,0 +1,68 @@
+import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
+import { CloakroomError } from '../../shared/errors.js';
+import { asCloakroomError } from '../errors.js';
+import type { Services } from '../flows/services.js';
+import { parseFields, readBytes } from '../http/body.js';
+import { OWN_HEADERS, sendError } from '../http/errors.js';
+import { pathOf } from '../http/paths.js';
+import { keyFor } from '../sessions/records.js';
+import { webhookSettings, type WebhookOptions } from './options.js';
+import { isSigned } from './signature.js';
+
+/** How long an event counts as seen: well past the last retry of any sender. */
+const SEEN_TTL = 30 * 86_400_000;
+
+export interface WebhookDelivery {
+  /** The body, a JSON object. */
+  event: Record<string, unknown>;
+  /** The bytes that were signed. */
+  body: Uint8Array;
+  headers: IncomingHttpHeaders;
+}
+
+/** Answers 200 only once `handle` has succeeded, so that the sender repeats whatever has not. */
+export function webhookReceiver(
+  services: Services,
+  options: WebhookOptions,
+  handle: (delivery: WebhookDelivery) => unknown,
+): (req: IncomingMessage, res: ServerResponse) => Promise<void> {
+  const settings = webhookSettings(options);
+  const { header, idField, maxBytes } = settings;
+
+  async function receive(req: IncomingMessage): Promise<void> {
+    const body = await readBytes(req, maxBytes);
+    if (!isSigned(settings, body, req.headers[header])) {
+      const message = `The header ${header} is not this body's signature. Check "secret" and "signs".`;
+      throw new CloakroomError('invalid_signature', message);
+    }
+    const event = parseFields(new TextDecoder().decode(body));
+    const run = (): unknown => handle({ event, body, headers: req.headers });
+    const id = idField && event[idField];
+    // A number too large for JSON to keep exact would be confused with its neighbours.
+    const usable = (typeof id === 'string' && id !== '') || Number.isSafeInteger(id);
+    if (usable) await once(services, keyFor('event', pathOf(req.url ?? ''), `${id}`), run);
+    else await run();
+  }
+
+  return async (req, res) => {
+    try {
+      await receive(req);
+      res.writeHead(200, OWN_HEADERS).end();
+    } catch (error) {
+      services.monitor.failed('webhook', undefined, error);
+      sendError(res, asCloakroomError(error));
+    }
+  };
+}
+
+/** A repeat that comes while the first delivery is being handled waits to see how that ends. */
+async function once({ store, leases }: Services, key: string, run: () => unknown): Promise<void> {
+  const release = await leases.acquire({ key }, 'webhook');
+  try {
+    if (await store.get(key)) return;
+    await run();
+    await store.swap(key, undefined, 'seen', SEEN_TTL);
+  } finally {
+    release();
+  }
+}

@@ -1,0 +1,111 @@
+import { createHmac } from 'node:crypto';
+import Koa from 'koa';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { verifyWebhook } from '../../server/index.js';
+import { listen } from '../support/listen.js';
+import { startRig } from '../support/rig.js';
+import { OpenStore } from '../support/stores.js';
+import { createGate } from '../support/time.js';
+import { Visitor } from '../support/visitor.js';
+
+const ROLLOUT = { preset: 'rollout', secret: 'the client secret' };
+const BODY = '{"eventId": "e1", "note": "ünï"}';
+const base64 = (text) => Buffer.from(text).toString('base64');
+const hmac = (input, encoding = 'hex', key = ROLLOUT.secret) =>
+  createHmac('sha256', key).update(input).digest(encoding);
+
+describe('verifyWebhook', () => {
+  test.each(['hex', 'base64'])(
+    "takes Rollout's signature of the base64 text, in %s",
+    (encoding) => {
+      expect(verifyWebhook(ROLLOUT, BODY, hmac(base64(BODY), encoding))).toBe(true);
+      expect(verifyWebhook(ROLLOUT, `${BODY} `, hmac(base64(BODY), encoding))).toBe(false);
+    },
+  );
+
+  test('takes one input form, never both', () => {
+    expect(verifyWebhook(ROLLOUT, BODY, hmac(BODY))).toBe(false);
+    expect(verifyWebhook({ ...ROLLOUT, signs: 'body' }, BODY, hmac(BODY))).toBe(true);
+    expect(verifyWebhook({ ...ROLLOUT, signs: 'body' }, BODY, hmac(base64(BODY)))).toBe(false);
+  });
+
+  test('takes a prefix, and any of several secrets', () => {
+    const options = { header: 'X-Signature', prefix: 'sha256=', secret: ['new', 'old'] };
+    expect(verifyWebhook(options, BODY, `sha256=${hmac(BODY, 'hex', 'old')}`)).toBe(true);
+    expect(verifyWebhook(options, BODY, `sha256=${hmac(BODY, 'hex', 'other')}`)).toBe(false);
+  });
+
+  test.each([undefined, '', 'abc', 'z'.repeat(64), [hmac(base64(BODY))]])(
+    'refuses the signature %j',
+    (signature) => {
+      expect(verifyWebhook(ROLLOUT, BODY, signature)).toBe(false);
+    },
+  );
+
+  test.each([undefined, ''])('will not work with the secret %j', (secret) => {
+    expect(() => verifyWebhook({ ...ROLLOUT, secret }, BODY, '')).toThrow(/secret: must/);
+  });
+});
+
+describe('the middleware', () => {
+  async function receiver(bff, handle, options = {}) {
+    const host = await listen(
+      new Koa().use(bff.webhook({ ...ROLLOUT, ...options }, handle)).callback(),
+    );
+    onTestFinished(host.close);
+    return (body = BODY, signature = hmac(base64(body))) =>
+      new Visitor(host.url).send('/hook', {
+        method: 'POST',
+        body,
+        headers: { 'x-rollout-signature': signature },
+      });
+  }
+
+  test('refuses a bad signature, a body past its limit and one that is not JSON', async () => {
+    const handle = vi.fn();
+    const deliver = await receiver((await startRig()).bff, handle, { maxBytes: 100 });
+    const replies = [
+      await deliver(BODY, hmac('x')),
+      await deliver('x'.repeat(101)),
+      await deliver('x'),
+    ];
+    expect(replies.map((reply) => reply.status)).toEqual([401, 413, 400]);
+    expect(handle).not.toHaveBeenCalled();
+  });
+
+  test('counts an event as seen only after its handler has succeeded', async () => {
+    const handle = vi.fn().mockRejectedValueOnce(new Error('Not now'));
+    const deliver = await receiver((await startRig()).bff, handle);
+    const replies = [
+      await deliver(),
+      await deliver(),
+      await deliver(),
+      await deliver('{"eventId":2}'),
+    ];
+    expect(replies.map((reply) => reply.status)).toEqual([500, 200, 200, 200]);
+    expect(handle.mock.calls.map(([{ event }]) => event.eventId)).toEqual(['e1', 'e1', 2]);
+  });
+
+  test('handles an event once when two instances get it together', async () => {
+    const store = new OpenStore();
+    const rig = await startRig({ store });
+    const [started, finish] = [createGate(), createGate()];
+    const handle = vi.fn(() => (started.open(), finish.opened));
+    const first = (await receiver(rig.bff, handle))();
+    await started.opened;
+    const deliver = await receiver((await rig.another()).bff, handle);
+    let looks = 0;
+    store.before = (_method, key) => key.startsWith('lease:') && ++looks === 3 && finish.open();
+    expect((await Promise.all([first, deliver()])).map((reply) => reply.status)).toEqual([
+      200, 200,
+    ]);
+    expect(handle).toHaveBeenCalledTimes(1);
+  });
+
+  test('handles every event that has no id', async () => {
+    const handle = vi.fn();
+    const deliver = await receiver((await startRig()).bff, handle);
+    await Promise.all([deliver('{}'), deliver('{}')]);
+    expect(handle).toHaveBeenCalledTimes(2);
+  });
+});
