@@ -1,0 +1,63 @@
+import { Visitor } from '../support/visitor.js';
+import { PUBLIC_URL, type Site } from './site.js';
+
+/** One browser, and what it has been told. */
+export class User {
+  state: 'signed in' | 'leaving' | 'logged out' | 'lost' = 'signed in';
+  revived = false;
+  served = 0;
+  #cookies = new Map<string, string>();
+
+  constructor(
+    readonly name: string,
+    private readonly site: Site,
+  ) {}
+
+  async login(instance: number) {
+    const visitor = new Visitor(this.site.instances[instance].url, PUBLIC_URL);
+    await visitor.login({ login_hint: this.name });
+    if (!(await visitor.session()).authenticated)
+      throw new Error(`${this.name} could not sign in.`);
+    this.#cookies = visitor.cookies;
+  }
+
+  /** As the SDK does: on the API's 401, one refresh. Says whether the BFF gave a firm answer. */
+  async callApi(instance: number) {
+    const loggedOut = this.state === 'logged out';
+    let reply = await this.#send(instance, 'GET', '/api/me');
+    // Revoked tokens would hide a revived session, so any answer from the API counts as one.
+    if (loggedOut && reply && !reply.error) this.revived = true;
+    if (reply?.status === 200) this.served++;
+
+    const generation = reply?.headers['x-cloakroom-generation'];
+    if (generation) reply = await this.#send(instance, 'POST', '/auth/refresh', { generation });
+    return this.#isFirm(reply);
+  }
+
+  /** Proves that the stored refresh token is still good. */
+  async refresh(instance: number) {
+    return this.#isFirm(await this.#send(instance, 'POST', '/auth/refresh'));
+  }
+
+  async logout(instance: number) {
+    if (this.state !== 'signed in' && this.state !== 'leaving') return;
+    this.state = 'leaving';
+    const reply = await this.#send(instance, 'POST', '/auth/logout');
+    if (reply?.status === 200) this.state = 'logged out';
+  }
+
+  #isFirm(reply?: { status: number; error?: unknown }) {
+    if (reply?.status === 500) throw new Error(`A BFF answered 500 (${reply.error}).`);
+    if (reply?.error === 'login_required' && this.state === 'signed in') this.state = 'lost';
+    return reply?.status === 200 || reply?.error === 'login_required';
+  }
+
+  /** Always with the cookie from login, so that after logout it is a stolen copy. */
+  #send(instance: number, method: string, path: string, json?: object) {
+    const visitor = new Visitor(this.site.instances[instance].url);
+    visitor.cookies = new Map(this.#cookies);
+    return visitor
+      .call(path, { method, json, signal: AbortSignal.timeout(60_000) })
+      .catch(() => undefined);
+  }
+}
