@@ -83,8 +83,12 @@ export function syncSession(
       return store.state;
     },
     end(provider) {
-      answered = ++asked;
-      if (!provider) apply(asked, { authenticated: false, connections: {} });
+      const { status, user } = store.state;
+      const connections = provider ? { ...store.state.connections } : {};
+      Reflect.deleteProperty(connections, provider ?? '');
+      // Whether the connections that remain include an identity is for the next check to say.
+      const authenticated = status === 'signed-in' && countConnections({ connections }) > 0;
+      apply(++asked, { authenticated, user: authenticated ? user : undefined, connections });
     },
     suspend(error) {
       if (store.state.status === 'signed-out' && !countConnections(store.state)) return;

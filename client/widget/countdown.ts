@@ -1,5 +1,5 @@
 import { fill, formatTime, type DeviceLoginStrings } from './strings.js';
-import { part } from './styles.js';
+import { ALARMED, dress, part } from './styles.js';
 
 export interface Countdown {
   node: HTMLElement;
@@ -23,6 +23,7 @@ export function createCountdown(strings: DeviceLoginStrings): Countdown {
     stop,
     update(reconnecting, expiresIn) {
       stop();
+      dress(node, 'countdown', reconnecting ? ALARMED : '');
       if (reconnecting) return void (node.textContent = strings.reconnecting);
       if (expiresIn !== undefined) endsAt = performance.now() + expiresIn * 1000;
       timer = setInterval(tick, 250);

@@ -1,7 +1,7 @@
 import { generate } from 'lean-qr/nano';
 import type { DeviceCode } from '../../shared/wire.js';
 import type { DeviceLoginStrings } from './strings.js';
-import { dress, part } from './styles.js';
+import { dress, part, units } from './styles.js';
 
 const SVG = 'http://www.w3.org/2000/svg';
 const HEADING = { role: 'heading', 'aria-level': '2' };
@@ -15,7 +15,7 @@ const ICONS = {
   denied: 'M13 13l14 14m0-14L13 27',
   expired: 'M20 10v11l7 4',
   failed: 'M20 11v12m0 6h.1',
-  idle: 'M11 20h18m-9-9v18',
+  idle: 'M11 29a9 7 0 0 1 18 0M20 10a4 4 0 1 0 .1 0',
 };
 
 export type Notice = keyof typeof ICONS;
@@ -37,6 +37,7 @@ function icon(name: Notice): SVGElement {
   return svg;
 }
 
+/*! QR codes by lean-qr, (c) David Evans, MIT licence. */
 /** Black on white whatever the theme, since not every camera reads anything else. */
 function qrCode(text: string, label: string): HTMLElement | undefined {
   const canvas = part('qr', [], { role: 'img', 'aria-label': label }, 'canvas');
@@ -67,7 +68,7 @@ export function codeScreen(
 ): Screen {
   const address = verificationUri.replace(/^https:\/\/|\/$/g, '');
   const code = part('code', [userCode], { dir: 'ltr', translate: 'no' });
-  code.style.fontSize = `${3 * Math.min(1, CODE_LENGTH / userCode.length)}em`;
+  code.style.fontSize = units(3 * Math.min(1, CODE_LENGTH / userCode.length));
   const column = part('column', [
     part('title', [strings.title], HEADING),
     part('label', [strings.visit]),
@@ -88,7 +89,7 @@ export function codeScreen(
     arrange(wide) {
       dress(node, 'screen', wide ? '' : ';flex-direction:column;text-align:center');
       dress(column, 'column', wide ? ';flex:1' : '');
-      aside.style.margin = wide ? '0 1em' : '1em 0 0';
+      dress(aside, 'aside', wide ? `;width:${units(13)};margin:0 ${units(1)}` : ';margin-top:1em');
     },
   };
 }

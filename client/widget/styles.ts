@@ -1,4 +1,8 @@
-// Sizes are in em, and `fit` sets the em. Chromium 53 has flexbox, but neither grid nor `gap`.
+// Text is sized in em, and the code and pictures in units: `fit` sets both. Chromium 53 has
+// flexbox, but neither grid nor `gap`.
+export const UNIT = '--cloakroom-unit';
+export const units = (count: number): string => `calc(var(${UNIT})*${count})`;
+
 const BACKGROUND = 'var(--cloakroom-background,#11151c)';
 const TEXT = 'var(--cloakroom-text,#f6f4ef)';
 const MUTED = 'var(--cloakroom-muted,#b4bcc9)';
@@ -15,18 +19,19 @@ const STYLES = {
   label: `margin-top:.9em;color:${MUTED}`,
   address: 'font-size:1.4em;font-weight:700',
   // The first of these fonts that a device has tells 0 from O and 1 from l.
-  code: `display:inline-block;margin-top:.12em;padding:.08em .35em;border-radius:.16em;background:${PANEL};color:${ACCENT};font:700 3em/1.25 var(--cloakroom-code-font,"DejaVu Sans Mono",Menlo,Consolas,monospace);letter-spacing:.06em;white-space:nowrap`,
-  warning: `margin-top:1em;font-size:.85em;color:${MUTED}`,
-  aside: 'flex:none;width:13em;text-align:center',
-  qr: 'display:block;margin:0 auto;width:13em;border-radius:.5em;image-rendering:pixelated',
+  code: `display:inline-block;margin-top:.12em;padding:.08em .35em;border-radius:.16em;background:${PANEL};color:${ACCENT};font-weight:700;font-family:var(--cloakroom-code-font,"DejaVu Sans Mono",Menlo,Consolas,monospace);letter-spacing:.06em;white-space:nowrap`,
+  warning: `margin-top:1em;font-size:.9em;color:${MUTED}`,
+  aside: 'flex:none;text-align:center',
+  qr: `display:block;margin:0 auto;width:${units(13)};border-radius:.5em;image-rendering:pixelated`,
   caption: `margin-top:.7em;font-size:.85em;color:${MUTED}`,
   countdown: 'margin-top:.2em;font-size:.85em;font-variant-numeric:tabular-nums',
-  icon: `display:block;margin:0 auto .8em;width:4.5em;height:4.5em;border-radius:50%;background:${PANEL};fill:none;stroke:${ACCENT};stroke-width:2.4;stroke-linecap:round;stroke-linejoin:round`,
+  icon: `display:block;margin:0 auto .8em;width:${units(4.5)};height:${units(4.5)};border-radius:50%;background:${PANEL};fill:none;stroke:${ACCENT};stroke-width:2.4;stroke-linecap:round;stroke-linejoin:round`,
   actions: 'margin:.9em -.4em 0',
   button: `margin:.4em;padding:.5em 1.3em;border:0;border-radius:2em;font:inherit;font-weight:700;cursor:pointer;background:${PANEL};color:${TEXT};outline:0`,
   announcer: 'position:absolute;width:1px;height:1px;overflow:hidden;opacity:0',
 };
 
+export const ALARMED = `;font-weight:700;color:${ACCENT}`;
 /** The transparent outline is what shows in a forced-colours mode. */
 const FOCUSED = `;background:${TEXT};color:${BACKGROUND};box-shadow:0 0 0 .14em ${BACKGROUND},0 0 0 .3em ${ACCENT};outline:solid transparent`;
 

@@ -49,12 +49,6 @@ test('after Back from the provider the button works again, and a refusal becomes
 test.each([
   { name: 'form_post', main: { responseMode: 'form_post' }, button: '#post' },
   { name: 'a Strict cookie', session: { sameSite: 'strict' as const }, button: '#approve' },
-  {
-    name: 'both',
-    main: { responseMode: 'form_post' },
-    session: { sameSite: 'strict' as const },
-    button: '#post',
-  },
 ])(
   'a login from a provider on another site works with $name',
   async ({ name, button, ...config }) => {

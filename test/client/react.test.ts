@@ -8,7 +8,7 @@ import { startBrowser, until } from './tab.js';
 
 /** Renders as a server would and hydrates that, under StrictMode. React may not complain. */
 function hydrate(window: DOMWindow, app: ReactNode) {
-  for (const name of ['window', 'document', 'innerWidth', 'innerHeight'])
+  for (const name of ['window', 'document', 'innerWidth', 'innerHeight', 'scrollY'])
     vi.stubGlobal(name, window[name]);
   const container = document.body.appendChild(document.createElement('div'));
   const strict = (node: ReactNode) => createElement(StrictMode, null, node);

@@ -103,6 +103,13 @@ test("logging out of one provider keeps the other's connection", async () => {
   expect(Object.keys(auth.state.connections)).toEqual(['main']);
 });
 
+test('logging out of the only provider shows even if the check after it fails', async () => {
+  const { auth, intercept } = await (await startBrowser()).signedInTab();
+  intercept('/auth/session', offline);
+  await auth.logout({ provider: 'main' });
+  expect(auth.state).toEqual({ status: 'signed-out', connections: {} });
+});
+
 test('a page restored from the back/forward cache after a logout shows signed out', async () => {
   const browser = await startBrowser();
   const { auth, fire } = await browser.signedInTab();

@@ -5,7 +5,7 @@ import type { Client, ClientOptions } from '../../client/index.js';
 import { startRig, type RigOptions } from '../support/rig.js';
 
 const SDK = readFileSync(`${import.meta.dirname}/../../dist/sdk.js`, 'utf8');
-/** Timers up to this long fire at once. Longer ones wait for `elapse`. */
+/** Timers up to this long are hurried. Longer ones wait for `elapse`. */
 const SHORT_MS = 29_999;
 
 type Network = (request: Request, proceed: () => Promise<Response>) => Response | Promise<Response>;
@@ -29,7 +29,7 @@ function hurryClock(window: JSDOM['window']) {
     const [start, stop] = [window[set], window[clear]];
     Object.assign(window, {
       [set](run: () => void, ms = 0) {
-        const id = start(run, ms > SHORT_MS ? 2 ** 30 : 5);
+        const id = start(run, ms > SHORT_MS ? 2 ** 30 : set === 'setTimeout' ? 5 : ms / 20);
         if (ms > SHORT_MS) long.set(id, { run, ms });
         else if (set === 'setTimeout') waits.push(ms);
         return id;
