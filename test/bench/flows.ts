@@ -1,0 +1,48 @@
+import { Visitor } from '../support/visitor.js';
+import { configFor, serve } from './cloakroom.js';
+import { median } from './machine.js';
+
+/** How often 32 browsers can each do `step` in a second, after as long a warm-up. */
+async function rate(
+  visitors: Visitor[],
+  seconds: number,
+  step: (visitor: Visitor) => Promise<void>,
+) {
+  let done = 0;
+  const from = performance.now() + seconds * 1000;
+  const until = from + seconds * 1000;
+  const browse = async (visitor: Visitor) => {
+    while (performance.now() < until) {
+      await step(visitor);
+      if (performance.now() > from && performance.now() < until) done++;
+    }
+  };
+  await Promise.all(visitors.map(browse));
+  return Math.round(done / seconds);
+}
+
+/** Start-up time, and whole logins and refreshes a second on the file store. */
+export async function flows({ provider, upstream, seconds }) {
+  const config = configFor(provider.config, upstream, { rateLimit: false });
+  const startups = [];
+  for (let i = 0; i < 7; i++) {
+    const start = performance.now();
+    const server = await serve(config);
+    startups.push(performance.now() - start);
+    await server.stop();
+  }
+  console.log(`Start-up, to listening: ${Math.round(median(startups))} ms`);
+
+  const server = await serve(config);
+  const visitors = Array.from({ length: 32 }, () => new Visitor(server.url, config.publicUrl));
+  const logins = await rate(visitors, seconds, async (visitor) => {
+    visitor.cookies.clear();
+    await visitor.login();
+    if (!visitor.cookies.has('cloakroom')) throw new Error('A login failed.');
+  });
+  const refreshes = await rate(visitors, seconds, async (visitor) => {
+    if ((await visitor.post('/auth/refresh')).status !== 200) throw new Error('A refresh failed.');
+  });
+  console.log(`Logins a second: ${logins}\nRefreshes a second: ${refreshes}`);
+  await server.stop();
+}

@@ -1,0 +1,121 @@
+import { execFile, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { connect } from 'node:net';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
+import { freePort, makeFolder } from '../support/command.js';
+import { nginxConfig } from '../support/nginx.js';
+
+/** The proxy under test has one core to itself. Everything else shares the other. */
+export const PROXY_CORE = '0';
+export const LOAD_CORE = '1';
+export const MB = 1024 * 1024;
+
+export const scratch = makeFolder();
+export const here = (path: string) => fileURLToPath(new URL(path, import.meta.url));
+export const median = (numbers: number[]) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
+
+const children = new Set<{ kill(): unknown }>();
+process.on('exit', () => {
+  for (const child of children) child.kill();
+  scratch.remove();
+});
+process.on('SIGINT', () => process.exit(130));
+
+/** Starts a server on one core, and waits until it takes connections. */
+export async function startPinned(core: string, port: number, command: string[], env = {}) {
+  const child = spawn('taskset', ['-c', core, ...command], {
+    env: { PATH: `${process.env.PATH}:/usr/sbin`, NODE_ENV: 'production', PORT: `${port}`, ...env },
+    stdio: ['ignore', 'pipe', 'inherit'],
+    // Apache signals its whole process group when it stops.
+    detached: true,
+  });
+  children.add(child);
+  child.stdout.resume();
+  while (!(await isListening(port))) {
+    if (child.exitCode !== null) throw new Error(`${command[0]} exited with ${child.exitCode}.`);
+    await sleep(5);
+  }
+  const stop = async () => void (child.kill() && (await once(child, 'exit')));
+  return { child, url: `http://127.0.0.1:${port}`, stop };
+}
+
+export type Server = Awaited<ReturnType<typeof startPinned>>;
+
+function isListening(port: number) {
+  const socket = connect(port, '127.0.0.1');
+  return once(socket, 'connect').then(
+    () => !!socket.destroy(),
+    () => false,
+  );
+}
+
+/** nginx, answering every call with 1 KB. */
+export async function startUpstream() {
+  const port = await freePort();
+  const server = `listen 127.0.0.1:${port}; default_type application/json; return 200 "${'1'.repeat(1024)}";`;
+  writeFileSync(join(scratch.path, 'nginx.conf'), nginxConfig(server));
+  return startPinned(LOAD_CORE, port, [
+    'nginx',
+    '-p',
+    scratch.path,
+    '-c',
+    'nginx.conf',
+    '-e',
+    'stderr',
+  ]);
+}
+
+export interface Target {
+  url: string;
+  cookies: string[];
+}
+
+/** GETs over 32 connections. Throws unless every reply was the upstream's 200. */
+export async function load({ url, cookies }: Target, seconds: number) {
+  const file = join(scratch.path, 'cookies');
+  writeFileSync(file, cookies.join('\n'));
+  const wrk = [
+    'wrk',
+    '-t1',
+    '-c32',
+    `-d${seconds}s`,
+    '-s',
+    here('load.lua'),
+    `${url}/api/x`,
+    '--',
+    file,
+  ];
+  const { stdout } = await promisify(execFile)('taskset', ['-c', LOAD_CORE, ...wrk]);
+  const result = JSON.parse(stdout.slice(stdout.lastIndexOf('{')));
+  if (result.failed > 0) throw new Error(`${result.failed} calls to ${url} failed:\n${stdout}`);
+  return result as { perSecond: number; p99: number };
+}
+
+/** Warms each target up, then gives each the same number of turns. Gives the medians. */
+export async function race(targets: Record<string, Target>, rounds: number, seconds: number) {
+  const entries = Object.entries(targets).map(([name, target]) => ({ name, target, runs: [] }));
+  for (const { target } of entries) await load(target, seconds);
+  for (let round = 0; round < rounds; round++) {
+    for (const { target, runs } of entries) runs.push(await load(target, seconds));
+  }
+  return entries.map(({ name, runs }) => ({
+    name,
+    perSecond: Math.round(median(runs.map((run) => run.perSecond))),
+    p99: Number(median(runs.map((run) => run.p99)).toFixed(1)),
+  }));
+}
+
+/** How far a process's resident memory peaks above where it stood, in MB. */
+export async function memoryAdded({ child: { pid } }: Server, work: () => Promise<unknown>) {
+  const read = (field: string) =>
+    Number(new RegExp(`${field}:\\s+(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]);
+  const before = read('VmRSS');
+  let peak = before;
+  const sampler = setInterval(() => (peak = Math.max(peak, read('VmRSS'))), 10);
+  await work().finally(() => clearInterval(sampler));
+  return Math.round((Math.max(peak, read('VmRSS')) - before) / 1024);
+}

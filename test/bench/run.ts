@@ -1,0 +1,45 @@
+/** `npm run bench -- [peers] [scale] [streams] [flows] [--rounds N] [--seconds N]`; by default, all. */
+import { execFileSync, spawnSync } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import { cpus } from 'node:os';
+import { parseArgs } from 'node:util';
+import { startScriptedProvider } from '../support/scripted-provider.js';
+import { flows } from './flows.js';
+import { LOAD_CORE, startUpstream } from './machine.js';
+import { streams } from './streams.js';
+import { peers, scale } from './throughput.js';
+
+const PARTS = { peers, scale, streams, flows };
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: { rounds: { type: 'string', default: '7' }, seconds: { type: 'string', default: '4' } },
+});
+
+const env = { PATH: `${process.env.PATH}:/usr/sbin` };
+const missing = ['nginx', 'wrk', 'redis-server', 'apache2'].some(
+  (name) => spawnSync(name, ['-v'], { env }).error,
+);
+if (missing || !existsSync('/usr/lib/apache2/modules/mod_auth_openidc.so')) {
+  throw new Error(
+    'Run: apt-get install nginx wrk redis-server apache2 libapache2-mod-auth-openidc',
+  );
+}
+const unknown = positionals.find((name) => !(name in PARTS));
+if (unknown) throw new Error(`"${unknown}" is not one of: ${Object.keys(PARTS).join(', ')}`);
+
+// What this starts, Redis included, inherits the core.
+execFileSync('taskset', ['-apc', LOAD_CORE, `${process.pid}`]);
+// With its ID token and refresh token, a login here yields about 2.5 KB.
+const provider = await startScriptedProvider({ tokenPadding: 1700 });
+const upstream = await startUpstream();
+const setting = {
+  provider,
+  upstream: upstream.url,
+  rounds: Number(values.rounds),
+  seconds: Number(values.seconds),
+};
+
+console.log(`${cpus()[0].model}, ${cpus().length} cores, Node ${process.version}`);
+for (const name of positionals.length > 0 ? positionals : Object.keys(PARTS))
+  await PARTS[name](setting);
+await Promise.all([provider.stop(), upstream.stop()]);

@@ -1,0 +1,78 @@
+import { execFileSync } from 'node:child_process';
+import { Redis } from 'ioredis';
+import { startRedis } from '../support/redis.js';
+import { configFor, liveHeap, seed, serve, WITH_HEAP_PROBE } from './cloakroom.js';
+import { race } from './machine.js';
+import { signedInAt, startApache, startNodePeer } from './peers.js';
+
+const ACTIVE = 10_000;
+const ratio = (a: number, b: number) => Number((a / b).toFixed(2));
+
+/** Ours beside the peers. Each peer serves one session, which is its best case. */
+export async function peers({ provider, upstream, rounds, seconds }) {
+  const redis = await startRedis();
+  const admin = new Redis(redis.url);
+  const usedMemory = async () => Number(/used_memory:(\d+)/.exec(await admin.info('memory'))[1]);
+  const empty = await usedMemory();
+
+  const onFile = configFor(provider.config, upstream);
+  const onRedis = configFor(provider.config, upstream, { store: redis.url });
+  const [fileCookies, redisCookies] = [await seed(onFile, ACTIVE), await seed(onRedis, ACTIVE)];
+  const redisBytes = Math.round(((await usedMemory()) - empty) / ACTIVE);
+  const servers = await Promise.all([
+    serve(onFile),
+    serve(onRedis),
+    startNodePeer('bare', upstream, provider.config),
+    startApache(upstream, provider.config),
+    startNodePeer('express', upstream, provider.config),
+  ]);
+  const [file, shared, bare, apache, express] = servers;
+
+  const results = await race(
+    {
+      'bare forwarder': { url: bare.url, cookies: fileCookies.slice(0, 1) },
+      'Apache, mod_auth_openidc': await signedInAt(apache),
+      'express-openid-connect': await signedInAt(express),
+      'ours, file, 1 session': { url: file.url, cookies: fileCookies.slice(0, 1) },
+      'ours, file, 10,000 sessions': { url: file.url, cookies: fileCookies },
+      'ours, Redis, 10,000 sessions': { url: shared.url, cookies: redisCookies },
+    },
+    rounds,
+    seconds,
+  );
+  const [a, b, c] = results.map((result) => result.perSecond);
+  console.table(
+    results.map((row) => ({
+      ...row,
+      'x bare': ratio(row.perSecond, a),
+      'x Apache': ratio(row.perSecond, b),
+      'x Express': ratio(row.perSecond, c),
+    })),
+  );
+  console.log(`A session takes ${redisBytes} bytes of Redis.`);
+  admin.disconnect();
+  await Promise.all([...servers.map((server) => server.stop()), redis.close()]);
+}
+
+/** The same load on a small and a large file store, within the caches and then far past them. */
+export async function scale({ provider, upstream, rounds, seconds }) {
+  const targets = {};
+  const servers = [];
+  for (const count of [100_000, 1_000_000]) {
+    const config = configFor(provider.config, upstream);
+    const cookies = await seed(config, count, 100_000);
+    const server = await serve(config, WITH_HEAP_PROBE);
+    servers.push({ count, server });
+    targets[`${count} stored, 10000 in use`] = {
+      url: server.url,
+      cookies: cookies.filter((_, i) => i % 10 === 0),
+    };
+    targets[`${count} stored, 100000 in use`] = { url: server.url, cookies };
+  }
+  execFileSync('sync');
+  console.table(await race(targets, rounds, seconds));
+  for (const { count, server } of servers) {
+    console.log(`Live heap with ${count} stored: ${await liveHeap(server)} MB`);
+    await server.stop();
+  }
+}
