@@ -1,4 +1,5 @@
 import { hasCode, loginRequired } from '../errors.js';
+import { isExpired } from '../oauth/tokens.js';
 import type { Caller, Provider, Tokens } from '../oauth/types.js';
 import type { StoredConnection } from '../sessions/record.js';
 import type { Ticket } from '../sessions/ticket.js';
@@ -26,10 +27,6 @@ export async function freshConnection(
     if (providerFailed && !isExpired(connection.tokens)) return connection;
     throw error;
   }
-}
-
-export function isExpired({ expiresAt }: Tokens): boolean {
-  return expiresAt !== undefined && expiresAt <= Date.now();
 }
 
 /** The margin shrinks for short-lived tokens, which would otherwise be due as soon as issued. */

@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CloakroomError } from '../../shared/errors.js';
 import { hasCode, loginRequired } from '../errors.js';
+import { isExpired } from '../oauth/tokens.js';
 import type { Caller, Provider, Tokens } from '../oauth/types.js';
 import type { Release } from '../sessions/leases.js';
 import { withConnection, withoutConnections, type StoredConnection } from '../sessions/record.js';
 import type { Ticket } from '../sessions/ticket.js';
-import { isExpired } from './access.js';
 import type { Services } from './services.js';
 
 const SAVE_RETRY = 250;
