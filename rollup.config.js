@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { nodeResolve } from '@rollup/plugin-node-resolve';
 import terser from '@rollup/plugin-terser';
@@ -41,6 +42,15 @@ const keepSharedApart = {
   },
 };
 
+/** lean-qr is bundled into the widget, so its licence has to ship with it. */
+const shipLicence = {
+  name: 'ship-licence',
+  generateBundle() {
+    const source = readFileSync('node_modules/lean-qr/LICENSE');
+    this.emitFile({ type: 'asset', fileName: 'widget/LICENSE-lean-qr', source });
+  },
+};
+
 const modules = (extension, plugins) => ({
   input: Object.fromEntries(MODULES.map((name) => [name, `client/${name}.ts`])),
   external: ['react'],
@@ -65,7 +75,7 @@ const script = ({ input, file, target, addOn }) => ({
 });
 
 export default [
-  modules('js', typescript('ES2022')),
+  modules('js', [typescript('ES2022'), shipLicence]),
   modules('d.ts', dts({ tsconfig: 'client/tsconfig.json' })),
   ...SCRIPTS.map(script),
 ];

@@ -32,11 +32,15 @@ test('after Back from the provider the button works again, and a refusal becomes
   site.askUser();
   const page = await openPage();
   await page.goto(site.pageUrl);
-  await statusOf(page);
+  await page.evaluate('auth.ready.then(() => outcomes.push("same page"))');
   await page.click('#redirect');
   await page.waitForSelector('#approve');
   await page.goBack({ waitUntil: 'commit' });
-  await eventually(() => outcomesOf(page)).toEqual(['cancelled']);
+  // Only a full Chromium has the back/forward cache. The headless shell loads the page afresh.
+  await eventually(() => outcomesOf(page).catch(String)).toBeOneOf([
+    ['same page', 'cancelled'],
+    [],
+  ]);
 
   await page.click('#redirect');
   await page.click('#deny');

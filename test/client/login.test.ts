@@ -113,6 +113,13 @@ test.each([
   expect(auth.state).toMatchObject({ status: 'signed-out', error: { code: 'access_denied' } });
 });
 
+test('when Back revives the page, a redirect login ends, so that its button can work again', async () => {
+  const { auth, fire } = (await startBrowser()).openTab();
+  const login = auth.login();
+  fire('pageshow', { persisted: true });
+  await expect(login).rejects.toMatchObject({ code: 'cancelled' });
+});
+
 test('text planted in the address never becomes an error', async () => {
   const { auth } = (await startBrowser()).openTab({}, '/?cloakroom_error=Call+this+number');
   expect((await auth.ready).error).toBeUndefined();
