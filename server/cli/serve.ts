@@ -1,6 +1,7 @@
 import { parseArgs } from 'node:util';
 import { createBff } from '../bff.js';
 import { loadConfig } from '../config/load.js';
+import type { Config } from '../config/schema.js';
 import { UsageError } from './failure.js';
 import { listen } from './listen.js';
 import { CONFIG_OPTION } from './options.js';
@@ -29,11 +30,19 @@ export async function serve(args: string[]): Promise<void> {
       bff.upgrade,
     );
     const stopped = stopSignal(Number(values.grace));
-    console.log(`Cloakroom is listening on ${listener.url} for ${config.publicUrl}`);
+    console.log(greeting(listener.url, config));
     await listener.drain(await stopped);
   } finally {
     await bff.close();
   }
+}
+
+function greeting(url: string, config: Config): string {
+  const line = `Cloakroom is listening on ${url}`;
+  if (url === config.publicUrl) return line;
+  // In a container the default host is a trap: nothing outside can connect, and nothing says why.
+  const hint = config.listen ? '' : ' (to this machine only, since "listen" is not set)';
+  return `${line} for ${config.publicUrl}${hint}`;
 }
 
 /**
