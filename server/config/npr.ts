@@ -52,6 +52,9 @@ export function* nprProxyConflicts(
       'must differ from basePath, which has routes of the same names; move basePath',
     );
   }
+  if (path === '/' && clientUrl === undefined) {
+    yield at('clientUrl', 'is required when path is /, since the front page then starts a login');
+  }
   if (originOf(clientUrl) && !addresses.map(originOf).includes(originOf(clientUrl))) {
     yield at('clientUrl', "must be on publicUrl's origin, or on one in allowedOrigins");
   }

@@ -36,6 +36,10 @@ export class NprCookies {
     return isToken(token) ? token : undefined;
   }
 
+  hasRefreshToken(ctx: Context): boolean {
+    return Boolean(this.#read(ctx, 'refresh_token'));
+  }
+
   clearRefreshToken(ctx: Context): void {
     this.#clear(ctx, 'refresh_token');
   }

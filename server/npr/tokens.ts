@@ -6,6 +6,8 @@ import { textField } from '../http/body.js';
 import { refusePrefetch } from '../http/routes/login.js';
 import { admit, handOut, type DropIn, type TokenBody } from './drop-in.js';
 
+const GUEST_GRANT = 'temporary_user';
+
 /**
  * The page calls this because its token was refused, but does not say which that was. If the
  * current one had not reached the browser yet, it is the answer: at NPR, a needless refresh would
@@ -34,24 +36,32 @@ export async function refresh(dropIn: DropIn, ctx: Context): Promise<void> {
 export async function temporary(dropIn: DropIn, ctx: Context): Promise<void> {
   const { web, provider } = dropIn;
   refusePrefetch(ctx);
-  const clientId = textField(ctx.query, 'clientId');
-  if (clientId && clientId !== web.config.providers[provider.name]?.clientId) {
+  const { clientId, grants } = web.config.providers[provider.name] ?? {};
+  if (!grants?.includes(GUEST_GRANT)) {
+    const message = `If NPR permits it, add "${GUEST_GRANT}" to the grants of "${provider.name}".`;
+    throw new CloakroomError('unsupported', message);
+  }
+  if ((textField(ctx.query, 'clientId') ?? clientId) !== clientId) {
     throw new CloakroomError('invalid_request', `"clientId" is not that of "${provider.name}".`);
   }
   const caller = web.callerOf(ctx.req);
   await web.rateLimit('connect', caller.address);
-  const fields = { grant: 'temporary_user' };
+  const fields = { grant: GUEST_GRANT };
   const ticket = await connect(web, provider, fields, caller, web.tickets.read(ctx.req));
   ctx.body = await admit(dropIn, ctx, ticket);
 }
 
 async function adopt(dropIn: DropIn, ctx: Context): Promise<TokenBody> {
-  const { web, cookies, adoptions } = dropIn;
-  const token = cookies.readRefreshToken(ctx);
-  // An unreadable cookie stays: a mistyped salt looks just the same, and can still be put right.
-  if (!token) throw loginRequired();
+  const { web, provider, cookies, adoptions } = dropIn;
+  if (!cookies.hasRefreshToken(ctx)) throw loginRequired();
   const caller = web.callerOf(ctx.req);
   await web.rateLimit('login', caller.address);
+  const token = cookies.readRefreshToken(ctx);
+  if (!token) {
+    // The cookie stays: a mistyped salt looks just like damage, and can still be put right.
+    web.monitor.failed('login', provider.name, unreadableCookie());
+    throw loginRequired();
+  }
   try {
     return await admit(
       dropIn,
@@ -59,10 +69,16 @@ async function adopt(dropIn: DropIn, ctx: Context): Promise<TokenBody> {
       await adoptions.adopt(token, caller, web.tickets.read(ctx.req)),
     );
   } catch (error) {
-    const isFinal = hasCode(error, 'login_required') || hasCode(error, 'not_allowed');
-    if (isFinal) cookies.clearRefreshToken(ctx);
+    if (hasCode(error, 'login_required')) cookies.clearRefreshToken(ctx);
     throw error;
   }
+}
+
+function unreadableCookie(): CloakroomError {
+  return new CloakroomError(
+    'login_required',
+    "The PHP proxy's cookie does not decrypt. If none does, check nprProxy.encryptionSalt.",
+  );
 }
 
 function noRefreshToken(): CloakroomError {
