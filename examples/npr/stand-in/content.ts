@@ -29,7 +29,7 @@ export interface Story {
 export const HOME_STATION: Station = {
   id: 901,
   name: 'Lantern Bay Radio',
-  call: 'KZZL',
+  call: 'KXQZ',
   frequency: '88.3',
   city: 'Lantern Bay',
   state: 'OR',
@@ -43,7 +43,7 @@ export const STATIONS: Station[] = [
   {
     id: 902,
     name: 'Thimble Falls Public Media',
-    call: 'WZZT',
+    call: 'WXQZ',
     frequency: '91.7',
     city: 'Thimble Falls',
     state: 'VT',
