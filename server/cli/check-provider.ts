@@ -32,12 +32,14 @@ export async function checkProvider(
   const document = reply?.status === 200 && isJson(reply.body) ? reply.body : {};
   if (metadata instanceof Error) return [explainDiscovery(server, metadata, document)];
 
+  // Now, before a slow endpoint can pass for skew.
+  const clock = [...checkClock(reply)];
   const callback = metadata.endpoints.authorization && callbackOf(config, name);
   return [
     ok(discover ? `Discovered ${metadata.issuer}` : 'Its endpoints need no discovery.'),
     ...(metadata.endpoints.jwks ? [await checkKeys(server, metadata.endpoints.jwks)] : []),
     ...(callback ? [await checkClient(server, callback)] : []),
-    ...checkClock(reply),
+    ...clock,
     ...checkOffer({ config, setup: server.setup, metadata, document }, await server.scopes()),
     ...(callback ? [note(`This callback address must be registered: ${callback}`)] : []),
   ];

@@ -10,13 +10,14 @@ import { startScriptedProvider } from '../support/scripted-provider.js';
 import { Visitor } from '../support/visitor.js';
 import { CONFIG, testFolder } from './fixtures.js';
 
-/** Signs in to a command whose config, `.env` and default store are not in the working folder. */
+/** Signs in to a command whose config and default store are not in the working folder. */
 async function signIn(...args: string[]) {
   const provider = await startScriptedProvider();
   const api = await startApi(provider.introspect);
   onTestFinished(async () => void (await Promise.all([provider.stop(), api.close()])));
   const cwd = testFolder({
-    'app/.env': `PORT=0\nCLIENT_SECRET=${provider.config.clientSecret}`,
+    '.env': 'PORT=0\nCLIENT_SECRET=outranked',
+    'app/.env': `CLIENT_SECRET=${provider.config.clientSecret}`,
     'app/bff.json': {
       ...CONFIG,
       store: undefined,
@@ -73,6 +74,17 @@ test('a call in flight outlives SIGTERM, sent twice as npm may', async () => {
   finish();
   expect(await text(response)).toBe('begun and ended');
   expect((await server.exited).code).toBe(0);
+});
+
+test('a second Ctrl-C does not wait for an event stream', async () => {
+  const { api, server, visitor } = await signIn('--grace', '600');
+  api.respond((_, res) => res.write('data: 1\n\n'));
+  const stream = await visitor.open('/api/events', { headers: { 'x-csrf': '1' } });
+  const ending = text(stream).catch((error) => error.code);
+  server.child.kill('SIGINT');
+  await refusesConnections(server.url);
+  expect((await server.stop('SIGINT')).code).toBe(0);
+  expect(await ending).toBe('ECONNRESET');
 });
 
 test('a refresh that outlasts the grace is still saved for the next process', async () => {
