@@ -24,7 +24,7 @@ const schema = z.toJSONSchema(configSchema, {
 function allowVariables(node) {
   if (typeof node !== 'object' || node === null) return node;
   if (Array.isArray(node)) return node.map(allowVariables);
-  if (node.type === 'string' && (node.pattern || node.enum || node.minLength > 1)) {
+  if (node.type === 'string' && (node.pattern || node.format || node.enum || node.minLength > 1)) {
     const { description, default: fallback, ...rule } = node;
     return { description, default: fallback, anyOf: [rule, VARIABLE] };
   }

@@ -91,6 +91,7 @@ const sources = {
 const folders = [makeFolder(), makeFolder(sources), makeFolder(sources)] as const;
 const [{ path: packed }, { path: fromPack }, { path: fromGit }] = folders;
 const NODE = ['--module', 'nodenext'];
+const NODE_TYPES = ['--types', 'node'];
 const BUNDLER = ['--module', 'preserve', '--moduleResolution', 'bundler'];
 
 try {
@@ -102,11 +103,11 @@ try {
     run('.', tool('attw'), tarball, '--profile', 'esm-only', ...entrypoints),
   );
 
-  for (const [name, project, spec] of [
-    ['the tarball', fromPack, tarball],
+  for (const [name, project, ...spec] of [
+    ['the tarball, with no install scripts', fromPack, tarball, '--ignore-scripts'],
     ['a git URL', fromGit, `git+${pathToFileURL(resolve('.'))}`],
   ] as const) {
-    await step(`install from ${name}`, () => run(project, 'npm', 'install', spec));
+    await step(`install from ${name}`, () => run(project, 'npm', 'install', ...spec));
     for (const peer of Object.keys(manifest.peerDependencies)) {
       assert.ok(!existsSync(join(project, 'node_modules', peer)), `${peer} was installed`);
     }
@@ -115,13 +116,14 @@ try {
   }
 
   await step('types resolve without the optional peers', async () => {
-    await compile(fromPack, 'no-peers.ts', ...NODE);
-    await compile(fromPack, 'no-peers.ts', ...BUNDLER);
+    await run(fromPack, 'npm', 'install', '@types/node@20');
+    await compile(fromPack, 'no-peers.ts', ...NODE, ...NODE_TYPES);
+    await compile(fromPack, 'no-peers.ts', ...BUNDLER, ...NODE_TYPES);
   });
   await step("the server's types need no DOM", () =>
-    compile(fromPack, 'server.ts', ...NODE, '--lib', 'es2023'),
+    compile(fromPack, 'server.ts', ...NODE, ...NODE_TYPES, '--lib', 'es2023'),
   );
-  await step("the browser's types resolve, React's included", async () => {
+  await step("the browser's types resolve, React's included and Node's not", async () => {
     await run(fromPack, 'npm', 'install', 'react', '@types/react');
     await compile(fromPack, 'browser.ts', ...NODE);
     await compile(fromPack, 'browser.ts', ...BUNDLER);

@@ -7,7 +7,11 @@ import { CONFIG } from '../cli/fixtures.js';
 
 const schema = createRequire(import.meta.url)('cloakroom-bff/schema.json');
 const keywords = ['allowComments', 'allowTrailingCommas'];
-const validate = new Ajv({ keywords, allowUnionTypes: true }).compile(schema);
+const validate = new Ajv({
+  keywords,
+  formats: { uri: URL.canParse },
+  allowUnionTypes: true,
+}).compile(schema);
 const withProvider = (change: object) => ({
   providers: { main: { ...CONFIG.providers.main, ...change } },
 });
