@@ -1,6 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
-import { finished } from 'node:stream/promises';
 import { CloakroomError } from '../shared/errors.js';
 import type { Session } from '../shared/wire.js';
 import { assemble } from './assemble.js';
@@ -9,21 +8,14 @@ import type { BffConfig } from './config/schema.js';
 import { freshConnection } from './flows/access.js';
 import { endSessions } from './flows/logout.js';
 import { sessionStatus } from './flows/status.js';
-import { hostBodies } from './http/body.js';
+import type { AuthApp } from './http/app.js';
 import { sendError } from './http/errors.js';
+import { takeOver, type KoaContext } from './http/koa-host.js';
 import { isUnder } from './http/paths.js';
 import type { BffEvents } from './monitor.js';
 import { HandshakeResponse, isWebSocket } from './proxy/websocket.js';
 import type { WebhookOptions } from './webhooks/options.js';
 import { webhookReceiver, type WebhookDelivery } from './webhooks/receiver.js';
-
-/** As much of a Koa context as is used, so that any version of Koa and of its types will do. */
-interface KoaContext {
-  req: IncomingMessage;
-  res: ServerResponse;
-  request: object;
-  respond?: boolean;
-}
 
 export interface Bff {
   /** For Express, Connect or `node:http`. Without `next`, what is not the BFF's gets a 404. */
@@ -59,37 +51,36 @@ export function createBff(config: BffConfig): Bff {
   let closing: Promise<void> | undefined;
 
   /** A router or a proxy in front of us may or may not have taken publicUrl's sub-path off. */
-  function targetOf({ url = '', method }: IncomingMessage): string {
+  function targetOf(req: IncomingMessage): string {
+    const { url = '' } = req;
     if (!subPath || !isUnder(url, subPath)) return url;
     const stripped = url.slice(subPath.length);
-    return auth.owns(stripped, method) || proxy.owns(stripped) ? stripped : url;
+    return ownerOf(stripped, req) ? stripped : url;
   }
 
-  function take(req: IncomingMessage, res: ServerResponse): boolean {
-    const target = targetOf(req);
-    const owner = auth.owns(target, req.method) ? auth : proxy.owns(target) ? proxy : undefined;
-    owner?.handle(req, res, target);
-    return owner !== undefined;
+  function ownerOf(target: string, { method }: IncomingMessage): AuthApp | undefined {
+    return auth.owns(target, method) ? auth : proxy.owns(target) ? proxy : undefined;
   }
 
   return {
     handler(req, res, next) {
-      if (take(req, res)) return;
-      if (next) next();
+      const target = targetOf(req);
+      const owner = ownerOf(target, req);
+      if (owner) owner.handle(req, res, target);
+      else if (next) next();
       else sendError(res, new CloakroomError('not_found', 'Nothing is served at this path.'));
     },
 
     koa: () => async (ctx, next) => {
-      if ('body' in ctx.request) hostBodies.set(ctx.req, ctx.request.body);
-      if (!take(ctx.req, ctx.res)) return void (await next());
-      ctx.respond = false;
-      // So that the host's own middleware sees the real status and duration.
-      await finished(ctx.res).catch(() => {});
+      const target = targetOf(ctx.req);
+      const owner = ownerOf(target, ctx.req);
+      if (owner) await takeOver(ctx, (req, res) => owner.handle(req, res, target));
+      else await next();
     },
 
     upgrade(req, socket, head) {
       const target = targetOf(req);
-      if (!isWebSocket(req) || auth.owns(target) || !proxy.owns(target)) return false;
+      if (!isWebSocket(req) || ownerOf(target, req) !== proxy) return false;
       proxy.handle(req, new HandshakeResponse(req, socket, head), target);
       return true;
     },
@@ -107,10 +98,7 @@ export function createBff(config: BffConfig): Bff {
 
     webhook(options, handle) {
       const receive = webhookReceiver(web, options, handle);
-      return (ctx) => {
-        ctx.respond = false;
-        return receive(ctx.req, ctx.res);
-      };
+      return (ctx) => takeOver(ctx, receive);
     },
 
     on: (name, listener) => web.monitor.on(name, listener),

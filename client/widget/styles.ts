@@ -33,7 +33,7 @@ const STYLES = {
 
 export const ALARMED = `;font-weight:700;color:${ACCENT}`;
 /** The transparent outline is what shows in a forced-colours mode. */
-const FOCUSED = `;background:${TEXT};color:${BACKGROUND};box-shadow:0 0 0 .14em ${BACKGROUND},0 0 0 .3em ${ACCENT};outline:solid transparent`;
+const FOCUSED = `;background:${TEXT};color:${PANEL};box-shadow:0 0 0 .14em ${BACKGROUND},0 0 0 .3em ${ACCENT};outline:solid transparent`;
 
 export type Part = keyof typeof STYLES;
 

@@ -1,11 +1,16 @@
 import { hasCode, loginRequired } from '../errors.js';
 import { isExpired } from '../oauth/tokens.js';
 import type { Caller, Provider, Tokens } from '../oauth/types.js';
+import { withDeadline } from '../sessions/deadline.js';
 import type { StoredConnection } from '../sessions/record.js';
 import type { Ticket } from '../sessions/ticket.js';
 import type { Services } from './services.js';
 
 const MAX_MARGIN = 30_000;
+/** How long a call waits for a refresh that it could do without. The refresh goes on regardless. */
+const PATIENCE = 1000;
+/** Connections whose early refresh failed. They are left alone until their tokens have expired. */
+const triedEarly = new WeakSet<StoredConnection>();
 
 /** The connection with which to call a provider's API, refreshed first if it is about to expire. */
 export async function freshConnection(
@@ -18,14 +23,35 @@ export async function freshConnection(
   if (!connection) throw loginRequired();
   if (!isDue(connection.tokens)) return connection;
 
+  const refresh = (): Promise<StoredConnection> =>
+    refresher.refresh(ticket, provider, connection.generation, caller);
+  if (isExpired(connection.tokens)) return refresh();
+  if (!provider.canRefresh(connection.tokens) || triedEarly.has(connection)) return connection;
   try {
-    return await refresher.refresh(ticket, provider, connection.generation, caller);
+    return await withDeadline(refresh(), PATIENCE);
   } catch (error) {
-    // A token with time left still works while its provider is down.
-    const providerFailed =
-      hasCode(error, 'provider_unavailable') || hasCode(error, 'provider_error');
-    if (providerFailed && !isExpired(connection.tokens)) return connection;
-    throw error;
+    if (hasCode(error, 'login_required')) throw error;
+    // A token with time left still works while its provider is slow or down.
+    triedEarly.add(connection);
+    return isExpired(connection.tokens) ? refresh() : connection;
+  }
+}
+
+/**
+ * For a site that calls no API, and so would never learn that a grant has died: refreshes the
+ * sign-ins whose tokens have expired. An outage ends nothing, and is not waited for.
+ */
+export async function confirmSignIns(
+  { sessions, providers, refresher }: Services,
+  ticket: Ticket,
+  caller: Caller,
+): Promise<void> {
+  const session = await sessions.read(ticket);
+  for (const provider of providers.all) {
+    const { identity, tokens, generation = 0 } = session?.connections[provider.name] ?? {};
+    if (!identity || !tokens || !isExpired(tokens) || !provider.canRefresh(tokens)) continue;
+    const refresh = refresher.refresh(ticket, provider, generation, caller);
+    await withDeadline(refresh, PATIENCE).catch(() => {});
   }
 }
 

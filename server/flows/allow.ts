@@ -1,17 +1,27 @@
+import { CloakroomError } from '../../shared/errors.js';
 import type { User } from '../../shared/wire.js';
-import type { AllowFunction, AllowRules } from '../config/schema.js';
+import type { AllowRules } from '../config/schema.js';
+import type { Grant } from '../oauth/types.js';
+import type { Services } from './services.js';
 
-/** Whether the operator lets this person in. Someone whom the provider does not name is not. */
-export async function isAllowed(
-  allow: AllowRules | AllowFunction | undefined,
-  user: User | undefined,
+/** Throws, and revokes the grant, if it would sign in someone whom the operator does not let in. */
+export async function checkAllowed(
+  { config: { allow }, revocations }: Services,
   provider: string,
-): Promise<boolean> {
-  if (!allow) return true;
-  if (!user) return false;
-  if (typeof allow === 'function') return Boolean(await allow(user, provider));
+  { identity, user, tokens }: Grant,
+): Promise<void> {
+  if (!allow || !identity) return;
+  if (!user) {
+    // Not a refusal: to be turned away for want of a profile would be to be signed out by an outage.
+    const message = `"allow" needs a profile, and "${provider}" gave none.`;
+    throw new CloakroomError('provider_unavailable', message);
+  }
+  if (typeof allow === 'function' ? await allow(user, provider) : meets(user, allow)) return;
+  await revocations.revoke(provider, tokens);
+  throw new CloakroomError('not_allowed', 'This account is not allowed to sign in here.');
+}
 
-  const { emailDomains, groups, claims = {} } = allow;
+function meets(user: User, { emailDomains, groups, claims = {} }: AllowRules): boolean {
   return (
     (!emailDomains || hasVerifiedEmailAt(user, emailDomains)) &&
     (!groups || overlap(user.groups, groups)) &&

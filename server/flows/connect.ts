@@ -14,8 +14,8 @@ export function connect(
   caller: Caller,
   oldTicket: Ticket | undefined,
 ): Promise<Ticket> {
-  return services.monitor.track('login', provider.name, async () =>
-    signIn(services, provider, await provider.connect(fields, caller), oldTicket),
+  return services.monitor.track('login', provider.name, () =>
+    signIn(services, provider, provider.connect(fields, caller), oldTicket),
   );
 }
 

@@ -39,7 +39,7 @@ export function finishLogin(
 ): Promise<Ticket> {
   return services.monitor.track('login', name, async () => {
     const provider = services.providers.pick(name);
-    const grant = await provider.finishLogin({ ...callback, state, proof });
+    const grant = provider.finishLogin({ ...callback, state, proof });
     return signIn(services, provider, grant, oldTicket);
   });
 }

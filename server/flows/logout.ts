@@ -53,7 +53,11 @@ export async function logout(
   ticket: Ticket,
   { only, returnTo }: { only?: string; returnTo: string },
 ): Promise<string | undefined> {
-  const ended = await disconnect(services, ticket, { reason: 'user', only });
+  let ended = await disconnect(services, ticket, { reason: 'user', only });
+  // A login in another tab may have just moved the session, and this reply will clear its ticket.
+  const moved = ended.size === 0 && (await services.sessions.movedTo(ticket));
+  if (moved) ended = await disconnect(services, moved, { reason: 'user', only });
+
   for (const provider of services.providers.all) {
     const connection = ended.get(provider.name);
     if (!connection?.identity) continue;

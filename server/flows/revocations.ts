@@ -17,7 +17,8 @@ const LAST_RETRY = 60_000;
 interface Revocation {
   provider: string;
   tokens: Tokens;
-  expiresAt: number;
+  queuedAt: number;
+  dueAt: number;
 }
 
 /** Revokes tokens, and keeps at it across failures and restarts: the queue is in the store. */
@@ -34,7 +35,7 @@ export class Revocations {
     private readonly providers: Providers,
     private readonly monitor: Monitor,
   ) {
-    this.#records = new Records(store, envelopes, ({ expiresAt }) => expiresAt);
+    this.#records = new Records(store, envelopes, ({ queuedAt }) => queuedAt + GIVE_UP_AFTER);
     this.#schedule(FIRST_RETRY);
   }
 
@@ -47,7 +48,7 @@ export class Revocations {
     const key = keyFor('revocation', provider, tokens.accessToken, tokens.refreshToken ?? '');
     await Promise.all([
       this.store.add(QUEUE, key, GIVE_UP_AFTER),
-      this.#records.create(key, { provider, tokens, expiresAt: Date.now() + GIVE_UP_AFTER }),
+      this.#records.create(key, { provider, tokens, queuedAt: Date.now(), dueAt: 0 }),
     ]);
     return key;
   }
@@ -97,12 +98,22 @@ export class Revocations {
   async #revoke(key: string, failing?: Set<string>): Promise<boolean> {
     const revocation = (await this.#records.read({ key }))?.value;
     const provider = revocation && this.providers.find(revocation.provider);
-    if (!provider || failing?.has(provider.name)) return false;
+    if (!provider || failing?.has(provider.name) || revocation.dueAt > Date.now()) return false;
+    const amend = (change: Partial<Revocation>): Promise<unknown> =>
+      this.#records.update({ key }, (current) => ({ ...current, ...change }));
     try {
-      await this.monitor.track('revoke', provider.name, () => provider.revoke(revocation.tokens));
+      await this.monitor.track('revoke', provider.name, () =>
+        // With the store down too, revoking now is the only chance that the new tokens have.
+        provider.revoke(revocation.tokens, (tokens) => amend({ tokens }).catch(() => {})),
+      );
     } catch (error) {
-      // One call a round is enough to learn that a provider is still down.
+      // One call a round shows that a provider is still down. A refusal is about this token, or
+      // about the client, and waits as long again as it has already.
       if (hasCode(error, 'provider_unavailable')) failing?.add(provider.name);
+      else
+        await amend({
+          dueAt: Date.now() + Math.max(FIRST_RETRY, Date.now() - revocation.queuedAt),
+        });
       return false;
     }
     await Promise.all([

@@ -1,85 +1,114 @@
-import { CloakroomError } from '../../shared/errors.js';
 import type { Grant, Provider } from '../oauth/types.js';
 import type { Release } from '../sessions/leases.js';
-import { withoutConnections, type SessionRecord } from '../sessions/record.js';
+import type { SessionRecord } from '../sessions/record.js';
 import type { Ticket } from '../sessions/ticket.js';
-import { isAllowed } from './allow.js';
+import { checkAllowed } from './allow.js';
 import { disconnect } from './logout.js';
 import type { Services } from './services.js';
 
+/** A grant, and the provider that it is from. */
+interface Arrival {
+  name: string;
+  grant: Grant;
+}
+
 /**
- * The end of every kind of login: turns a grant into a new session, under a new ticket. The
- * browser's connections to other providers come along, unless the person has changed.
+ * The end of every kind of login: puts a grant in a session, and gives the browser's ticket to it.
+ * Connections to other providers come along, unless the person has changed.
+ *
+ * The old session is read while the grant is still on its way, so that a parallel login, which
+ * may move that session meanwhile, can be told from a ticket that was already dead.
  */
 export async function signIn(
   services: Services,
   provider: Provider,
-  grant: Grant,
+  pending: Grant | Promise<Grant>,
   oldTicket: Ticket | undefined,
 ): Promise<Ticket> {
-  const { config, sessions, revocations, monitor } = services;
-  if (grant.identity && !(await isAllowed(config.allow, grant.user, provider.name))) {
-    await revocations.revoke(provider.name, grant.tokens);
-    throw new CloakroomError('not_allowed', 'This account is not allowed to sign in here.');
-  }
+  const { sessions, monitor } = services;
+  const { name } = provider;
+  const [grant, old] = await Promise.all([pending, oldTicket && sessions.read(oldTicket)]);
+  const arrival = { name, grant };
+  await checkAllowed(services, name, grant);
 
-  const old = oldTicket && (await sessions.read(oldTicket));
   let ticket: Ticket;
-  if (old && !isAnotherPerson(old, provider, grant)) {
-    ticket = await moveSession(services, oldTicket, old, provider, grant);
-  } else {
-    ticket = await sessions.create(newSession(provider, grant));
+  if (!oldTicket || !old) {
+    ticket = await sessions.create(newSession(arrival));
+  } else if (isAnotherPerson(old, arrival)) {
+    ticket = await sessions.create(newSession(arrival));
     // An old grant with no known subject may be this same person's, and share the new one's fate.
-    const spared = old?.subjects[provider.name] === null ? provider.name : undefined;
-    if (old) await disconnect(services, oldTicket, { reason: 'user_changed', spared });
+    const spared = old.subjects[name] === null ? name : undefined;
+    await disconnect(services, oldTicket, { reason: 'user_changed', spared });
+  } else {
+    // A mere connection keeps the ticket, so a lost reply costs nothing. A carried record moves
+    // regardless, since that is where its size is checked.
+    const joined =
+      !grant.identity && !oldTicket.carried && (await join(services, oldTicket, arrival));
+    ticket = joined || (await move(services, oldTicket, old, arrival));
   }
 
-  const replaced = old?.connections[provider.name];
+  const replaced = old?.connections[name];
   if (replaced && !replaced.identity && grant.identity) {
     // What an anonymous user did is worth keeping, but not worth failing the login for.
     await provider
       .inherit?.(replaced, grant)
-      .catch((error) => monitor.failed('login', provider.name, error));
+      .catch((error) => monitor.failed('login', name, error));
   }
-  monitor.succeeded('login', { provider: provider.name, user: grant.user });
+  monitor.succeeded('login', { provider: name, user: grant.user });
   return ticket;
 }
 
-function isAnotherPerson(old: SessionRecord, provider: Provider, grant: Grant): boolean {
-  const subject = old.subjects[provider.name];
+function isAnotherPerson(session: SessionRecord, { name, grant }: Arrival): boolean {
+  const subject = session.subjects[name];
   return grant.identity && subject !== undefined && subject !== grant.user?.sub;
 }
 
-/** The replaced tokens are not revoked: at many providers that would end the new ones too. */
-async function moveSession(
-  { sessions, leases }: Services,
+/** Adds the grant to a session where it stands. Gives nothing if that is gone, or someone else's. */
+async function join(
+  { sessions }: Services,
+  ticket: Ticket,
+  arrival: Arrival,
+): Promise<Ticket | undefined> {
+  await sessions.index(ticket, newSession(arrival));
+  const before = await sessions.update(ticket, (session) =>
+    isAnotherPerson(session, arrival) ? session : newSession(arrival, session),
+  );
+  return before && !isAnotherPerson(before, arrival) ? ticket : undefined;
+}
+
+/** Moves a session to a new ticket, so that whoever knew the old one gains nothing by this login. */
+async function move(
+  services: Services,
   oldTicket: Ticket,
   old: SessionRecord,
-  provider: Provider,
-  grant: Grant,
+  arrival: Arrival,
 ): Promise<Ticket> {
-  const names = Object.keys(old.connections);
+  const { sessions, leases } = services;
   const releases: Release[] = [];
   try {
     // Wait out any refresh. It would take the old session's end for a logout and revoke its
     // result, leaving the new session with a token that is already spent.
-    for (const name of names.sort()) releases.push(await leases.acquire(oldTicket, name));
+    for (const name of Object.keys(old.connections).sort()) {
+      releases.push(await leases.acquire(oldTicket, name));
+    }
 
     const current = await sessions.read(oldTicket);
-    const ticket = await sessions.create(newSession(provider, grant, current));
-    const ended = await sessions.update(oldTicket, () => undefined);
-    if (ended) await sessions.unindex(oldTicket, ended);
+    // If a parallel login moved it first, both end with the one ticket, whichever reply comes last.
+    const moved = current ? undefined : await sessions.movedTo(oldTicket);
+    if (moved && (await join(services, moved, arrival))) return moved;
 
-    // What was logged out in the meantime stays logged out.
-    const gone = names.filter((name) => name !== provider.name && !ended?.connections[name]);
-    if (gone.length > 0) await sessions.update(ticket, (moved) => withoutConnections(moved, gone));
+    const ticket = await sessions.create(newSession(arrival, current));
+    const last = current && (await sessions.retire(oldTicket, ticket));
+    // What changed in the meantime carries over: above all, what was logged out stays so.
+    if (last !== current) await sessions.update(ticket, () => newSession(arrival, last));
     return ticket;
   } finally {
     for (const release of releases) release();
   }
 }
 
-function newSession({ name }: Provider, grant: Grant, old?: SessionRecord): SessionRecord {
+/** Tokens that this replaces are dropped, not revoked: at many providers that ends the new ones too. */
+function newSession({ name, grant }: Arrival, old?: SessionRecord): SessionRecord {
   const now = Date.now();
   const { [name]: replaced, ...others } = old?.connections ?? {};
   // A sign-in restarts the absolute limit only if no earlier sign-in would ride along on it.

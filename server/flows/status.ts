@@ -1,7 +1,8 @@
 import type { Connection, Session } from '../../shared/wire.js';
 import type { Tokens } from '../oauth/types.js';
-import type { StoredConnection } from '../sessions/record.js';
+import type { SessionRecord, StoredConnection } from '../sessions/record.js';
 import type { Ticket } from '../sessions/ticket.js';
+import type { Providers } from './providers.js';
 import type { Services } from './services.js';
 
 /** The session as a page may see it. Its user is from the first provider that has signed one in. */
@@ -10,17 +11,27 @@ export async function sessionStatus(
   ticket: Ticket | undefined,
 ): Promise<Session> {
   const record = ticket && (await sessions.use(ticket));
-  const session: Session = { authenticated: false, connections: {} };
-  for (const { name } of providers.all) {
+  const connections = providers.all.flatMap(({ name }) => {
     const connection = record?.connections[name];
-    if (!connection) continue;
-    session.connections[name] = publicPart(connection);
-    if (!connection.identity) continue;
-    session.authenticated = true;
-    session.user ??= connection.user;
-  }
+    return connection ? [[name, publicPart(connection)] as const] : [];
+  });
+  const signIns = signInsOf(record, providers);
   // A copy, because the record is cached and the host app may do as it likes with this.
-  return structuredClone(session);
+  return structuredClone({
+    authenticated: signIns.length > 0,
+    user: signIns.find(({ user }) => user)?.user,
+    connections: Object.fromEntries(connections),
+  });
+}
+
+/** The connections that prove a sign-in. One at a provider no longer configured proves nothing. */
+export function signInsOf(
+  record: SessionRecord | undefined,
+  providers: Providers,
+): StoredConnection[] {
+  return providers.all
+    .flatMap(({ name }) => record?.connections[name] ?? [])
+    .filter(({ identity }) => identity);
 }
 
 function publicPart({ tokens, generation, user, tenants, tenant }: StoredConnection): Connection {

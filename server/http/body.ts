@@ -2,6 +2,9 @@ import type { IncomingMessage } from 'node:http';
 import getRawBody from 'raw-body';
 import { CloakroomError } from '../../shared/errors.js';
 
+/** For a body that is held in memory. One that is streamed may take any time. */
+const BODY_TIMEOUT = 120_000;
+
 export type Fields = Record<string, unknown>;
 
 /** Bodies that a host Koa app had parsed before the BFF saw the request. */
@@ -23,6 +26,7 @@ export function assertUnread(req: IncomingMessage): void {
 export async function readBytes(req: IncomingMessage, limit: number): Promise<Buffer> {
   assertUnread(req);
   if (req.readableEnded) return Buffer.alloc(0);
+  const stalled = setTimeout(() => req.destroy(), BODY_TIMEOUT);
   try {
     return await getRawBody(req, { limit, length: req.headers['content-length'] });
   } catch (error) {
@@ -32,6 +36,8 @@ export async function readBytes(req: IncomingMessage, limit: number): Promise<Bu
       throw new CloakroomError('too_large', `The request body is over ${limit} bytes.`);
     }
     throw new CloakroomError('invalid_request', 'The request body did not arrive whole.');
+  } finally {
+    clearTimeout(stalled);
   }
 }
 

@@ -7,7 +7,7 @@ export function resolveReturnTo(input: string | undefined, site: Site, maxLength
   // A blob: URL has the origin of the page that made it, so the scheme needs a look of its own.
   const allowed = url && /^https?:$/.test(url.protocol) && site.origins.has(url.origin);
   if (!allowed || url.username || url.password) {
-    const message = '"returnTo" must be a path, or an address on publicUrl or in allowedOrigins.';
+    const message = `"returnTo" is on another origin. Open the page at ${site.home}, or add its origin to allowedOrigins.`;
     throw new CloakroomError('invalid_request', message);
   }
   // Measured as it is stored, in which a backslash counts twice.

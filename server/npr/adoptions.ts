@@ -1,4 +1,3 @@
-import { CloakroomError } from '../../shared/errors.js';
 import { hasCode, loginRequired } from '../errors.js';
 import { freshConnection } from '../flows/access.js';
 import { disconnect } from '../flows/logout.js';
@@ -99,11 +98,6 @@ export class Adoptions {
     const { services, provider } = this;
     const { tokens } = await freshConnection(services, waiting, provider, caller);
     const grant = (await provider.identify?.(tokens)) ?? { tokens, identity: false };
-    if (!grant.user && services.config.allow) {
-      // To be turned away for want of a profile would be to be signed out by an outage.
-      const message = `The profile that "allow" needs could not be read from "${provider.name}".`;
-      throw new CloakroomError('provider_unavailable', message);
-    }
     if (Number(grant.user?.sub) >= FIRST_GUEST_ID) grant.identity = false;
     try {
       const ticket = await signIn(services, provider, grant, oldTicket);

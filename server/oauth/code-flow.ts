@@ -44,7 +44,7 @@ export async function startCodeFlow(
   const params = withoutUndefined({
     ...extra,
     prompt:
-      wantsConsent || hasConsent(server.setup.params.prompt)
+      (wantsConsent && !extra.prompt) || hasConsent(server.setup.params.prompt)
         ? withConsent(extra.prompt)
         : extra.prompt,
     ...server.scopeParam(scopes),

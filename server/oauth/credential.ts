@@ -19,6 +19,8 @@ export function createPresenter(name: string, setup: Setup): Presenter {
   const apiHeaders = Object.entries(lowerCased(dialect.apiHeaders));
   const isBearer = !JSON.stringify([apiHeaders, apiParams]).includes('{accessToken}');
   const allowed = dialect.apiPaths?.map((path) => URL.parse(`${endpoints.api}${path}`)?.href);
+  // Any other method could put the secret in a URL.
+  const postOnly = JSON.stringify([apiParams]).includes('{clientSecret}');
   const tenantHeader = tenants?.header.toLowerCase();
   const nonces = new Map<string, string>();
 
@@ -28,6 +30,9 @@ export function createPresenter(name: string, setup: Setup): Presenter {
         'not_allowed',
         `Only ${dialect.apiPaths?.join(' and ')} can be called at "${name}" (dialect.apiPaths).`,
       );
+    }
+    if (postOnly && call.method !== 'POST') {
+      throw new CloakroomError('method_not_allowed', `Calls to "${name}" must be POSTs.`);
     }
     const values = { accessToken, clientId, clientSecret };
     const headers: Record<string, string> = isBearer

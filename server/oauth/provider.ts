@@ -60,7 +60,7 @@ function oauthFlows(server: AuthServer): Flows {
       completeGrant(server, { tokens: { ...tokens, scopes: await server.scopes() } }),
     canRefresh: (tokens) => tokens.refreshToken !== undefined,
     refresh: ({ tokens }, caller) => refresh(server, app, tokens, { caller }),
-    revoke: (tokens) => revokeAll(server, app, tokens),
+    revoke: (tokens, onRenewed) => revokeAll(server, app, tokens, { onRenewed }),
     verifyLogoutToken: (token) => verifyLogoutToken(server, token),
 
     /** OpenID Connect RP-Initiated Logout, 2. */

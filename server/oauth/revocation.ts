@@ -18,13 +18,17 @@ export async function revokeAll(
   server: AuthServer,
   app: AppToken,
   tokens: Tokens,
-  options: CallOptions = {},
+  {
+    onRenewed,
+    ...options
+  }: CallOptions & { onRenewed?: (tokens: Tokens) => Promise<unknown> } = {},
 ): Promise<void> {
   const which = server.setup.dialect.requests?.revocation?.tokens ?? 'both';
   if (which === 'none' || !(await server.metadata()).endpoints.revocation) return;
 
   if (which === 'access') {
     const live = await withLiveAccessToken(server, app, tokens, options);
+    if (live && live !== tokens) await onRenewed?.(live);
     if (live) await revokeOne(server, app, live, 'access_token', options);
     return;
   }

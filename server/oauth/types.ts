@@ -119,8 +119,11 @@ export interface Provider {
   canRefresh(tokens: Tokens): boolean;
   /** The new tokens, merged into the old. */
   refresh(grant: Grant, caller: Caller): Promise<Tokens>;
-  /** Does nothing where the provider has no revocation. */
-  revoke(tokens: Tokens): Promise<void>;
+  /**
+   * Does nothing where the provider has no revocation. Some revoke only by a live access token:
+   * if that takes a refresh, `onRenewed` gets the tokens that any later try must use.
+   */
+  revoke(tokens: Tokens, onRenewed?: (tokens: Tokens) => Promise<unknown>): Promise<void>;
 
   logoutUrl(tokens: Tokens, returnTo: string): Promise<string | undefined>;
   /** Throws `invalid_request` for a token that fails any check. */

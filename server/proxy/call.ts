@@ -2,20 +2,21 @@ import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:
 import { PassThrough } from 'node:stream';
 import type { Dispatcher } from 'undici';
 import { CloakroomError } from '../../shared/errors.js';
-import { GENERATION_HEADER, PROVIDER_HEADER } from '../../shared/names.js';
+import { GENERATION_HEADER, PROVIDER_HEADER, TICKET_HEADER } from '../../shared/names.js';
 import { asCloakroomError, loginRequired } from '../errors.js';
 import { freshConnection } from '../flows/access.js';
+import { signInsOf } from '../flows/status.js';
 import { assertUnread, hasBody } from '../http/body.js';
 import { sendError, statusOf } from '../http/errors.js';
 import { ALLOW_ORIGIN, EXPOSE_HEADERS } from '../http/origins.js';
 import { pathOf } from '../http/paths.js';
 import type { Web } from '../http/web.js';
 import type { Credential } from '../oauth/types.js';
-import { isAuthenticated, type SessionRecord } from '../sessions/record.js';
+import type { SessionRecord } from '../sessions/record.js';
 import type { Ticket } from '../sessions/ticket.js';
 import type { Api } from './apis.js';
 import { requestHeaders, responseHeaders } from './headers.js';
-import { addParams, type Outgoing } from './params.js';
+import { addParams, hideParams, type Outgoing } from './params.js';
 import { upstreamPath } from './path.js';
 import { Relay, type RelayHooks } from './relay.js';
 import type { Streams } from './streams.js';
@@ -66,7 +67,8 @@ export class ProxiedCall implements RelayHooks {
   onHead(status: number, incoming: IncomingHttpHeaders): IncomingHttpHeaders | undefined {
     const { req, res } = this;
     const { web, api, streams } = this.upstream;
-    const headers = responseHeaders(incoming);
+    const headers = responseHeaders(incoming, TICKET_HEADER in req.headers);
+    if (this.#credential?.params) hideParams(headers, this.#credential.params);
 
     if (status === 401) {
       const curable = this.#credential?.refused?.(incoming);
@@ -91,7 +93,7 @@ export class ProxiedCall implements RelayHooks {
       if (res.hasHeader('set-cookie')) headers['cache-control'] = 'private, no-store';
     }
     if (ticket && (status === 101 || isEventStream(incoming))) {
-      streams.watch(res, async () => mayCall(await web.sessions.read(ticket), api));
+      streams.watch(res, async () => mayCall(this.upstream, await web.sessions.read(ticket)));
     }
     this.#stopTimer?.({ action: 'proxy', provider: api.provider.name, api: api.prefix, status });
     return headers;
@@ -119,7 +121,7 @@ export class ProxiedCall implements RelayHooks {
 
     let credential: Credential;
     if (api.credential === 'app') {
-      if (!mayCall(this.#ticket && (await web.sessions.use(this.#ticket)), api)) {
+      if (!mayCall(this.upstream, this.#ticket && (await web.sessions.use(this.#ticket)))) {
         throw loginRequired();
       }
       credential = await api.provider.appCredential(call);
@@ -150,9 +152,9 @@ export class ProxiedCall implements RelayHooks {
   }
 }
 
-function mayCall(session: SessionRecord | undefined, { credential, provider }: Api): boolean {
-  if (!session) return false;
-  return credential === 'app' ? isAuthenticated(session) : provider.name in session.connections;
+function mayCall({ web, api }: Upstream, session: SessionRecord | undefined): boolean {
+  if (api.credential === 'app') return signInsOf(session, web.providers).length > 0;
+  return session?.connections[api.provider.name] !== undefined;
 }
 
 function checkMethod(

@@ -1,5 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import { CSRF_HEADER } from '../../shared/names.js';
+import { CSRF_HEADER, TICKET_HEADER } from '../../shared/names.js';
 import type { Api } from './apis.js';
 
 /** RFC 9110, 7.6.1: these describe one connection, and stop at it. */
@@ -46,11 +46,17 @@ export function requestHeaders(
   return Object.assign(headers, credential, api.headers);
 }
 
-export function responseHeaders(incoming: IncomingHttpHeaders): IncomingHttpHeaders {
+export function responseHeaders(
+  incoming: IncomingHttpHeaders,
+  ticketInHeader: boolean,
+): IncomingHttpHeaders {
   const headers = without(incoming, NOT_FOR_THE_BROWSER, NOT_FOR_THE_BROWSER_PATTERN);
   headers['cache-control'] = privately(incoming['cache-control']);
   // So that the browser's own cache does not show one user's reply to the next.
-  headers.vary = incoming.vary ? `${incoming.vary}, Cookie, Origin` : 'Cookie, Origin';
+  const vary = ticketInHeader ? `${TICKET_HEADER}, Origin` : 'Cookie, Origin';
+  headers.vary = incoming.vary ? `${incoming.vary}, ${vary}` : vary;
+  // Node refuses a file name that is not ASCII if it has already seen the length.
+  if (headers['content-disposition']) return { 'content-disposition': '', ...headers };
   return headers;
 }
 

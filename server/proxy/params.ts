@@ -37,6 +37,14 @@ export async function addParams(
   };
 }
 
+/** Drops any header that repeats a key, as a redirect that keeps its query would. */
+export function hideParams(headers: IncomingHttpHeaders, params: Record<string, string>): void {
+  const spellings = Object.values(params).flatMap((value) => [value, encodeURIComponent(value)]);
+  for (const [name, value] of Object.entries(headers)) {
+    if (spellings.some((key) => String(value).includes(key))) Reflect.deleteProperty(headers, name);
+  }
+}
+
 async function merge(
   sent: Buffer,
   type: string,

@@ -7,7 +7,7 @@ import { randomId } from './ticket.js';
 const HEARTBEAT = 1000;
 const POLL = 100;
 /** This many looks in a row at a lease that has not changed mean that its holder is dead. */
-const PATIENCE = 60;
+const PATIENCE = 80;
 /** Only tidies up after the dead. */
 const TTL = 86_400_000;
 

@@ -18,10 +18,6 @@ export interface SessionRecord {
   subjects: Record<string, string | null>;
 }
 
-export function isAuthenticated(session: SessionRecord): boolean {
-  return Object.values(session.connections).some((connection) => connection.identity);
-}
-
 export function withConnection(
   session: SessionRecord,
   provider: string,

@@ -12,10 +12,12 @@ export interface SessionOptions {
 }
 
 const HOUR = 3_600_000;
+const MOVE_MEMORY = 60_000;
 
 /** The sessions: their lifetimes, and finding them by ticket or by user. */
 export class Sessions {
   readonly #records: Records<SessionRecord>;
+  readonly #moves: Records<{ successor: Ticket; at: number }>;
   readonly #idle: number;
   /** The idle limit slides in steps, so that using a session seldom writes to the store. */
   readonly #step: number;
@@ -29,6 +31,7 @@ export class Sessions {
     const absolute = (options.absoluteSeconds ?? Infinity) * 1000;
     this.#idle = Math.ceil(options.idleSeconds * 1000);
     this.#step = Math.min(this.#idle / 20, HOUR);
+    this.#moves = new Records(store, envelopes, ({ at }) => at + MOVE_MEMORY);
     this.#records = new Records(store, envelopes, ({ createdAt, usedAt }) =>
       Math.min(usedAt + this.#idle, createdAt + absolute),
     );
@@ -42,7 +45,7 @@ export class Sessions {
       const carried = await this.#records.createCarried(ticket.key, session, carriedLength);
       return { ...ticket, carried };
     }
-    await this.#index(ticket, session);
+    await this.index(ticket, session);
     await this.#records.create(ticket.key, session);
     return ticket;
   }
@@ -69,6 +72,19 @@ export class Sessions {
     return this.#records.update(ref, change);
   }
 
+  /** Ends a session that lives on under another ticket, and gives it as it last was. */
+  async retire(ref: Ref, successor: Ticket): Promise<SessionRecord | undefined> {
+    await this.#moves.create(keyFor('moved', ref.key), { successor, at: Date.now() });
+    const last = await this.update(ref, () => undefined);
+    if (last) await this.unindex(ref, last);
+    return last;
+  }
+
+  /** Where a session has just gone: for a login or logout that raced it, never for access. */
+  async movedTo(ref: Ref): Promise<Ticket | undefined> {
+    return (await this.#moves.read({ key: keyFor('moved', ref.key) }))?.value.successor;
+  }
+
   /** The sessions listed for a user (`sub`), or for one of their sessions at a provider (`sid`). */
   async find(provider: string, claim: 'sub' | 'sid', value: string): Promise<Ref[]> {
     const keys = await this.store.list(keyFor(claim, provider, value));
@@ -84,7 +100,7 @@ export class Sessions {
     if (this.#sliding.has(ref.key)) return;
     this.#sliding.add(ref.key);
     try {
-      await this.#index(ref, session);
+      await this.index(ref, session);
       await this.update(ref, (current) => ({ ...current, usedAt: Date.now() }));
     } catch {
       // The store has logged why. This request has its session, and the next one tries again.
@@ -93,8 +109,8 @@ export class Sessions {
     }
   }
 
-  /** Always ahead of the record's own write, and for longer: a live session is never unlisted. */
-  async #index(ref: Ref, session: SessionRecord): Promise<void> {
+  /** Lists a session by user. Do it ahead of the record's own write, so that none is ever unlisted. */
+  async index(ref: Ref, session: SessionRecord): Promise<void> {
     const ttl = this.#idle + HOUR;
     await Promise.all(this.#setsOf(session).map((set) => this.store.add(set, ref.key, ttl)));
   }

@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
 import { CloakroomError } from '../../shared/errors.js';
-import { asCloakroomError } from '../errors.js';
+import { asCloakroomError, describe } from '../errors.js';
 import type { Services } from '../flows/services.js';
 import { parseFields, readBytes } from '../http/body.js';
 import { OWN_HEADERS, sendError } from '../http/errors.js';
@@ -36,11 +36,19 @@ export function webhookReceiver(
       throw new CloakroomError('invalid_signature', message);
     }
     const event = parseFields(new TextDecoder().decode(body));
-    const run = (): unknown => handle({ event, body, headers: req.headers });
+    const run = (): Promise<unknown> =>
+      Promise.resolve({ event, body, headers: req.headers })
+        .then(handle)
+        // Whatever its own error means, to the sender it has to mean "try again".
+        .catch((error) => Promise.reject(new Error(`the handler threw: ${describe(error)}`)));
+    // Routers take a path in any case, and with or without a final slash.
+    const path = pathOf(req.url ?? '')
+      .toLowerCase()
+      .replace(/\/$/, '');
     const id = idField && event[idField];
     // A number too large for JSON to keep exact would be confused with its neighbours.
     const usable = (typeof id === 'string' && id !== '') || Number.isSafeInteger(id);
-    if (usable) await once(services, keyFor('event', pathOf(req.url ?? ''), `${id}`), run);
+    if (usable) await once(services, keyFor('event', path, `${id}`), run);
     else await run();
   }
 

@@ -9,6 +9,7 @@ async function start() {
     const call = { url: req.url, type: req.headers['content-type'], body: await text(req) };
     res.writeHead(/good/.test(call.url + call.body) ? 200 : 401, {
       'content-type': 'application/json',
+      location: req.url,
     });
     res.end(JSON.stringify(call));
   });
@@ -48,6 +49,15 @@ test('a pasted key opens its own API, and nothing else', async () => {
   ]).toEqual([401, 401]);
 });
 
+test('connecting keeps the ticket, so a double click or a lost reply signs nobody out', async () => {
+  const { browser } = await start();
+  await browser.login({ provider: 'main' });
+  await Promise.all(
+    [1, 2].map(() => browser.copy().post('/auth/connect', { provider: 'fastly', apiKey: 'k' })),
+  );
+  expect(Object.keys((await browser.session()).connections)).toEqual(['main', 'keyed', 'fastly']);
+});
+
 test('a key that is refused replaces nothing', async () => {
   const { browser } = await start();
   expect((await browser.post('/auth/connect', { provider: 'keyed', apiKey: 'bad' })).error).toBe(
@@ -73,6 +83,14 @@ describe("a key that travels as a parameter replaces the page's own", () => {
     expect((await browser.call('/keyed/x?a=%7E+b&%6Bey=mine&key[]=mine')).json.url).toBe(
       '/x?a=%7E+b&key=good',
     );
+  });
+
+  test('and a header that repeats it does not reach the page', async () => {
+    const { browser } = await start();
+    expect([
+      (await browser.call('/keyed/x')).location,
+      (await browser.post('/keyed/x')).location,
+    ]).toEqual(['', '/x']);
   });
 
   test('in a form or JSON body, and then stays out of the address', async () => {

@@ -2,7 +2,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { startOidcProvider } from '../support/oidc-provider.js';
 import { startBff, startRig } from '../support/rig.js';
 import { sharedStores, tempFolder } from '../support/stores.js';
-import { createGate, eventually } from '../support/time.js';
+import { advanceClock, createGate, eventually } from '../support/time.js';
 import { Visitor } from '../support/visitor.js';
 
 const liveTokens = (provider) => provider.issued.filter((secret) => provider.introspect(secret));
@@ -58,6 +58,18 @@ describe('logout', () => {
     mend();
     back.open();
     await eventually(() => expect(liveTokens(rig.provider)).toEqual([]));
+  });
+
+  test('that has to refresh in order to revoke goes on with the new tokens', async () => {
+    const rig = await startRig({
+      main: { dialect: { requests: { revocation: { tokens: 'access' } } } },
+    });
+    const visitor = await rig.signedIn();
+    const mend = rig.provider.intercept('revocation', () => (mend(), { status: 503 }));
+    advanceClock(3601);
+    await visitor.post('/auth/logout');
+    await eventually(() => expect(rig.provider.count('revocation')).toBe(2));
+    await eventually(() => expect([liveTokens(rig.provider), rig.refreshes()]).toEqual([[], 1]));
   });
 
   test('leaves a failed revocation for the next instance', async () => {

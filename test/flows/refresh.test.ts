@@ -116,12 +116,17 @@ describe('a passing failure signs nobody out', () => {
     expect((await visitor.call('/api/me')).status).toBe(200);
   });
 
-  test('and a token with time left is used meanwhile', async () => {
+  test.each([
+    ['down', () => ({ status: 503 })],
+    ['hanging', () => new Promise(() => {})],
+  ])('and a token with time left is used while the provider is %s', async (_, answer) => {
     const rig = await startRig();
     const visitor = await rig.signedIn();
-    rig.provider.intercept('token', () => ({ status: 503 }));
-    advanceClock(3575);
-    expect([(await visitor.call('/api/me')).status, rig.refreshes()]).toEqual([200, 1]);
+    rig.provider.intercept('token', answer);
+    advanceClock(3571);
+    for (let i = 0; i < 5; i++) expect((await visitor.call('/api/me')).status).toBe(200);
+    await eventually(() => expect(rig.refreshes()).toBe(1));
+    await rig.provider.stop();
   });
 });
 
@@ -135,6 +140,17 @@ describe('a connection ends', () => {
       expect([reply.status, reply.error]).toEqual([401, 'login_required']);
     }
     expect([(await visitor.session()).authenticated, rig.refreshes()]).toEqual([false, 1]);
+  });
+
+  test('for a site that only asks /verify, but not by an outage', async () => {
+    const rig = await startRig();
+    const visitor = await rig.signedIn();
+    await rig.provider.stop();
+    rig.provider.revokeGrants();
+    advanceClock(3601);
+    expect((await visitor.send('/auth/verify')).status).toBe(200);
+    await rig.provider.restart();
+    await eventually(async () => expect((await visitor.send('/auth/verify')).status).toBe(401));
   });
 
   test("cleanly, when the provider's reply to a rotation was lost", async () => {

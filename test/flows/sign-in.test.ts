@@ -66,6 +66,52 @@ describe('several providers', () => {
     expect((await browser.post('/auth/refresh', { provider: 'main' })).status).toBe(200);
   });
 
+  test.each(['memory', 'cookie'])(
+    'all stay when two sign in at once, whichever reply comes last (%s store)',
+    async (store) => {
+      const { browser, other, provider } = await startTwo({ store });
+      const callbacks = [
+        await browser.authorize({ provider: 'other' }),
+        await browser.authorize({ provider: 'main' }),
+      ];
+      const held = [holdReply(other), holdReply(provider)];
+      const tabs = [browser.copy(), browser.copy()];
+      const replies = tabs.map((tab, index) => tab.send(callbacks[index]));
+      await Promise.all(held.map(({ arrived }) => arrived));
+      for (const [index, { release }] of held.entries()) {
+        release();
+        await replies[index];
+      }
+      for (const tab of tabs)
+        expect(Object.keys((await tab.session()).connections)).toEqual(['main', 'other']);
+    },
+  );
+
+  test('are not handed to whoever signs in later with the ticket from before', async () => {
+    const { browser } = await startTwo();
+    const planted = browser.copy();
+    await browser.login({ provider: 'other' });
+    await planted.login({ provider: 'main' });
+    expect(Object.keys((await planted.session()).connections)).toEqual(['main']);
+  });
+
+  test('all end by a logout that carries the ticket from just before a login', async () => {
+    const { browser, connected } = await startTwo();
+    const otherTab = browser.copy();
+    await browser.login({ provider: 'other' });
+    await otherTab.post('/auth/logout');
+    expect(await connected()).toEqual([]);
+  });
+
+  test('prove no sign-in once they have left the configuration', async () => {
+    const { browser, other, api, another } = await startTwo({ store: new OpenStore() });
+    const { url } = await another({
+      providers: { other: other.config },
+      apis: { '/app': { target: api.url, credential: 'app' } },
+    });
+    expect((await browser.copy(url).call('/app/x')).error).toBe('login_required');
+  });
+
   test('do not stretch the absolute limit for each other', async () => {
     const { browser, connected } = await startTwo({ session: { absoluteSeconds: 100 } });
     advanceClock(60);

@@ -22,7 +22,7 @@ describe('a redirect login', () => {
       state: expect.stringMatching(/^[\da-f]{32}$/),
       nonce: expect.any(String),
       login_hint: 'a&b',
-      prompt: expect.stringContaining('login'),
+      prompt: 'login',
     });
     expect(await visitor.session()).toMatchObject({
       authenticated: true,

@@ -38,6 +38,23 @@ test('a Koa app keeps its own koa-session, and sees how each call ended', async 
   expect(statuses).toEqual([200, 302, 302, 200, 200, 200, 200]);
 });
 
+test("a host's session that changes ahead of the BFF is saved, without an error", async () => {
+  const rig = await startRig();
+  const app = new Koa({ keys: ['a key of the host'] });
+  const errors = [];
+  app.on('error', (error) => errors.push(error));
+  app.use(createSession({ rolling: true }, app));
+  app.use((ctx, next) => ((ctx.session.views = (ctx.session.views ?? 0) + 1), next()));
+  app.use(rig.bff.koa());
+  app.use((ctx) => (ctx.body = { views: ctx.session.views }));
+  const visitor = await visit(rig, app.callback());
+
+  await visitor.login();
+  expect((await visitor.call('/api/me')).status).toBe(200);
+  expect((await visitor.send('/auth/sdk.js')).headers['cache-control']).toMatch(/^private/);
+  expect([(await visitor.send('/')).json, errors]).toEqual([{ views: 5 }, []]);
+});
+
 test("a host's own route gets a fresh access token, or login_required", async () => {
   const rig = await startRig();
   const app = express().use(rig.bff.handler);

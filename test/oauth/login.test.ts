@@ -33,10 +33,10 @@ describe('the authorization request', () => {
 
   test.each([
     [undefined, 'consent'],
-    ['login', 'login consent'],
+    ['login', 'login'],
     ['consent', 'consent'],
     ['none', 'none'],
-  ])('turns prompt=%s into %s, so that offline_access counts', async (prompt, sent) => {
+  ])('with offline_access, prompt=%s goes out as %s', async (prompt, sent) => {
     const { provider } = await setUp();
     expect((await queryOf(provider, { prompt })).prompt).toBe(sent);
   });

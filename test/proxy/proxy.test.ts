@@ -90,12 +90,20 @@ describe('a call passes untouched', () => {
     },
   );
 
+  test("as a 304 that states its body's length", async () => {
+    const { visitor, api } = await start();
+    api.respond((_req, res) => res.writeHead(304, { 'content-length': 10 }).end());
+    expect([(await visitor.call('/api/a')).status, (await visitor.call('/api/b')).status]).toEqual([
+      304, 304,
+    ]);
+  });
+
   test('with a header that is not ASCII', async () => {
     const { visitor, api } = await start();
     const name = Buffer.from('attachment; filename="日本語.txt"').toString('latin1');
     api.respond((req) =>
       req.socket.end(
-        `HTTP/1.1 200 OK\r\nContent-Length: 0\r\nContent-Disposition: ${name}\r\n\r\n`,
+        `HTTP/1.1 200 OK\r\nContent-Length: 1\r\nContent-Disposition: ${name}\r\n\r\nx`,
         'latin1',
       ),
     );

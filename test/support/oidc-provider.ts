@@ -1,5 +1,6 @@
 import { generateKeyPairSync } from 'node:crypto';
 import Provider, { type ClientMetadata, type Configuration } from 'oidc-provider';
+import { memoryAdapter } from '../../examples/demo/provider-store.js';
 import { listen } from './listen.js';
 import { Visitor } from './visitor.js';
 
@@ -40,6 +41,7 @@ export async function startOidcProvider({ bffUrl, client, features, ...overrides
         ...client,
       },
     ],
+    adapter: memoryAdapter,
     jwks: { keys: [key] },
     cookies: { keys: ['a cookie key for tests'] },
     claims: { openid: ['sub'], profile: ['name'], email: ['email', 'email_verified'] },

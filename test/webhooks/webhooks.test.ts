@@ -1,7 +1,7 @@
 import { createHmac } from 'node:crypto';
 import Koa from 'koa';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { verifyWebhook } from '../../server/index.js';
+import { CloakroomError, verifyWebhook } from '../../server/index.js';
 import { listen } from '../support/listen.js';
 import { startRig } from '../support/rig.js';
 import { OpenStore } from '../support/stores.js';
@@ -53,8 +53,10 @@ describe('the middleware', () => {
       new Koa().use(bff.webhook({ ...ROLLOUT, ...options }, handle)).callback(),
     );
     onTestFinished(host.close);
+    const spellings = ['/hook', '/hook/', '/Hook'];
+    let sent = 0;
     return (body = BODY, signature = hmac(base64(body))) =>
-      new Visitor(host.url).send('/hook', {
+      new Visitor(host.url).send(spellings[sent++ % 3], {
         method: 'POST',
         body,
         headers: { 'x-rollout-signature': signature },
@@ -74,7 +76,7 @@ describe('the middleware', () => {
   });
 
   test('counts an event as seen only after its handler has succeeded', async () => {
-    const handle = vi.fn().mockRejectedValueOnce(new Error('Not now'));
+    const handle = vi.fn().mockRejectedValueOnce(new CloakroomError('login_required', 'Not now'));
     const deliver = await receiver((await startRig()).bff, handle);
     const replies = [
       await deliver(),

@@ -21,7 +21,9 @@ export function scriptRoutes(router: Router): void {
       ctx.status = 200;
       ctx.type = 'text/javascript';
       ctx.etag = script.etag;
-      ctx.set({ 'cache-control': 'public, max-age=300', vary: 'Accept-Encoding, Origin' });
+      // The host app's middleware may have put a cookie of its own on this reply.
+      const reach = ctx.res.hasHeader('set-cookie') ? 'private' : 'public';
+      ctx.set({ 'cache-control': `${reach}, max-age=300`, vary: 'Accept-Encoding, Origin' });
       if (ctx.fresh) {
         ctx.status = 304;
       } else if (ctx.acceptsEncodings('gzip')) {

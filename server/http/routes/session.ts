@@ -10,7 +10,7 @@ import {
 } from '../../../shared/names.js';
 import type { AccessToken, Session } from '../../../shared/wire.js';
 import { loginRequired } from '../../errors.js';
-import { freshConnection } from '../../flows/access.js';
+import { confirmSignIns, freshConnection } from '../../flows/access.js';
 import { expiresIn, sessionStatus } from '../../flows/status.js';
 import { textField, type Fields } from '../body.js';
 import { action } from '../guards.js';
@@ -28,7 +28,10 @@ export function sessionRoutes(router: Router, web: Web): void {
 
   // For nginx's auth_request. Names and emails are not ASCII, so they are percent-encoded.
   router.get('/verify', async (ctx) => {
-    const { authenticated, user } = await sessionStatus(web, tickets.read(ctx.req));
+    const ticket = tickets.read(ctx.req);
+    // nginx passes on no cookie from here, so the cookie store would lose a rotated token.
+    if (ticket && !ticket.carried) await confirmSignIns(web, ticket, web.callerOf(ctx.req));
+    const { authenticated, user } = await sessionStatus(web, ticket);
     if (!authenticated) throw loginRequired();
     if (user) ctx.set('x-cloakroom-user', headerText(user.sub));
     if (user?.email) ctx.set('x-cloakroom-email', headerText(user.email));
