@@ -115,7 +115,11 @@ export const configSchema = z.strictObject({
   packagedApps: z.boolean().default(false).describe('Let file:// TV apps use a header ticket.'),
   trustProxy: z
     .union(
-      [z.boolean(), z.number().int().nonnegative(), z.array(z.string()).refine(isProxyList, { abort: true })],
+      [
+        z.boolean(),
+        z.number().int().nonnegative(),
+        z.array(z.string()).refine(isProxyList, { abort: true }),
+      ],
       'must be true, a number of hops, or a list of addresses, CIDR ranges or "loopback"',
     )
     .default(false)

@@ -4,6 +4,8 @@ import type { Dispatcher } from 'undici';
 import { CloakroomError } from '../../shared/errors.js';
 import { tunnel } from './websocket.js';
 
+const SMALL_BODY = 8192;
+
 type Controller = Dispatcher.DispatchController;
 
 /** What a relay leaves to the call that it serves. */
@@ -18,6 +20,7 @@ export interface RelayHooks {
 export class Relay implements Dispatcher.DispatchHandler {
   #controller?: Controller;
   #done = false;
+  #length?: number;
 
   constructor(
     private readonly res: ServerResponse,
@@ -36,12 +39,21 @@ export class Relay implements Dispatcher.DispatchHandler {
     const headers = this.hooks.onHead(status, incoming);
     if (!headers) return this.#abandon();
     this.res.writeHead(status, headers);
+    // Its Content-Length is that of a body not sent, which undici would take for one cut short.
+    if (status === 304) return this.onResponseEnd();
+    if ('content-length' in headers) this.#length = Number(headers['content-length']);
     // A reply of unknown length may be an event stream, whose first bytes are a long way off.
-    if (!('content-length' in headers)) this.res.flushHeaders();
+    else this.res.flushHeaders();
   }
 
   onResponseData(controller: Controller, chunk: Buffer): void {
-    if (this.#done || this.res.write(chunk)) return;
+    if (this.#done) return;
+    if (chunk.length === this.#length && chunk.length <= SMALL_BODY) {
+      // Node joins a string to the head and writes once. Latin-1 maps every byte to itself.
+      this.#done = true;
+      return void this.res.end(chunk.toString('latin1'), 'latin1');
+    }
+    if (this.res.write(chunk)) return;
     controller.pause();
     this.res.once('drain', () => controller.resume());
   }

@@ -12,6 +12,8 @@ import { nginxConfig } from '../support/nginx.js';
 /** The proxy under test has one core to itself. Everything else shares the other. */
 export const PROXY_CORE = '0';
 export const LOAD_CORE = '1';
+/** V8 compiles on the one core too, and takes about this long to finish. */
+const WARM_UP_SECONDS = 15;
 export const MB = 1024 * 1024;
 
 export const scratch = makeFolder();
@@ -82,6 +84,7 @@ export async function load({ url, cookies }: Target, seconds: number) {
     'wrk',
     '-t1',
     '-c32',
+    '--timeout=20s',
     `-d${seconds}s`,
     '-s',
     here('load.lua'),
@@ -98,7 +101,7 @@ export async function load({ url, cookies }: Target, seconds: number) {
 /** Warms each target up, then gives each the same number of turns. Gives the medians. */
 export async function race(targets: Record<string, Target>, rounds: number, seconds: number) {
   const entries = Object.entries(targets).map(([name, target]) => ({ name, target, runs: [] }));
-  for (const { target } of entries) await load(target, seconds);
+  for (const { target } of entries) await load(target, WARM_UP_SECONDS);
   for (let round = 0; round < rounds; round++) {
     for (const { target, runs } of entries) runs.push(await load(target, seconds));
   }

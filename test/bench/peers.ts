@@ -20,7 +20,7 @@ export async function startNodePeer(name: string, upstream: string, provider: ob
 /** Apache with mod_auth_openidc: sessions in shared memory, no access log, no claims passed on. */
 export async function startApache(upstream: string, { issuer, clientId, clientSecret }) {
   const port = await freePort();
-  const file = join(scratch.path, 'apache.conf');
+  const file = join(scratch.path, `apache-${port}.conf`);
   const modules = APACHE_MODULES.split(' ').map(
     (name) => `LoadModule ${name}_module /usr/lib/apache2/modules/mod_${name}.so`,
   );
@@ -29,7 +29,7 @@ export async function startApache(upstream: string, { issuer, clientId, clientSe
     `${modules.join('\n')}
     ServerName 127.0.0.1
     Listen 127.0.0.1:${port}
-    PidFile ${scratch.path}/apache.pid
+    PidFile ${scratch.path}/apache-${port}.pid
     ErrorLog ${scratch.path}/apache.log
     ${process.getuid?.() === 0 ? 'User www-data\nGroup www-data' : ''}
     MaxKeepAliveRequests 0
@@ -42,6 +42,7 @@ export async function startApache(upstream: string, { issuer, clientId, clientSe
     OIDCClientSecret ${clientSecret}
     OIDCRedirectURI /api/callback
     OIDCCryptoPassphrase a-passphrase-for-the-benchmark
+    OIDCCacheShmMax 12000
     OIDCPKCEMethod S256
     OIDCSessionInactivityTimeout 3600
     OIDCUnAuthAction auth true
@@ -58,13 +59,16 @@ export async function startApache(upstream: string, { issuer, clientId, clientSe
 }
 
 /** Signs in at a peer, which sends a stranger through login by itself. */
-export async function signedInAt({ url }: { url: string }) {
-  const visitor = new Visitor(url);
+export async function signedInAt({ url }: { url: string }, count = 1) {
   const options = { headers: { accept: 'text/html' } };
-  let reply = await visitor.send('/api/x', options);
-  for (let hops = 0; reply.location && hops < 5; hops++)
-    reply = await visitor.send(reply.location, options);
-  if (reply.status !== 200)
-    throw new Error(`Signing in at ${url} ended with ${reply.status}: ${reply.text}`);
-  return { url, cookies: [visitor.cookieHeader] };
+  const cookies: string[] = [];
+  while (cookies.length < count) {
+    const visitor = new Visitor(url);
+    let reply = await visitor.send('/api/x', options);
+    for (let hops = 0; reply.location && hops < 5; hops++)
+      reply = await visitor.send(reply.location, options);
+    if (reply.status !== 200) throw new Error(`Signing in at ${url} ended with ${reply.status}.`);
+    cookies.push(visitor.cookieHeader);
+  }
+  return { url, cookies };
 }

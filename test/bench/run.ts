@@ -12,7 +12,7 @@ import { peers, scale } from './throughput.js';
 const PARTS = { peers, scale, streams, flows };
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { rounds: { type: 'string', default: '7' }, seconds: { type: 'string', default: '4' } },
+  options: { rounds: { type: 'string', default: '15' }, seconds: { type: 'string', default: '2' } },
 });
 
 const env = { PATH: `${process.env.PATH}:/usr/sbin` };

@@ -8,7 +8,7 @@ import { signedInAt, startApache, startNodePeer } from './peers.js';
 const ACTIVE = 10_000;
 const ratio = (a: number, b: number) => Number((a / b).toFixed(2));
 
-/** Ours beside the peers. Each peer serves one session, which is its best case. */
+/** Ours beside the peers. The ratios are to each peer serving one session, which is its best case. */
 export async function peers({ provider, upstream, rounds, seconds }) {
   const redis = await startRedis();
   const admin = new Redis(redis.url);
@@ -24,15 +24,17 @@ export async function peers({ provider, upstream, rounds, seconds }) {
     serve(onRedis),
     startNodePeer('bare', upstream, provider.config),
     startApache(upstream, provider.config),
+    startApache(upstream, provider.config),
     startNodePeer('express', upstream, provider.config),
   ]);
-  const [file, shared, bare, apache, express] = servers;
+  const [file, shared, bare, apache, busyApache, express] = servers;
 
   const results = await race(
     {
       'bare forwarder': { url: bare.url, cookies: fileCookies.slice(0, 1) },
-      'Apache, mod_auth_openidc': await signedInAt(apache),
+      'Apache, 1 session': await signedInAt(apache),
       'express-openid-connect': await signedInAt(express),
+      'Apache, 10,000 sessions': await signedInAt(busyApache, ACTIVE),
       'ours, file, 1 session': { url: file.url, cookies: fileCookies.slice(0, 1) },
       'ours, file, 10,000 sessions': { url: file.url, cookies: fileCookies },
       'ours, Redis, 10,000 sessions': { url: shared.url, cookies: redisCookies },

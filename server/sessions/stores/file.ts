@@ -1,7 +1,7 @@
 import { appendFileSync, chmodSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { open, type Database, type RootDatabase } from 'lmdb';
-import type { Store } from './store.js';
+import type { BatchingStore } from './batch.js';
 
 const SWEEP_INTERVAL = 60_000;
 const SWEEP_BATCH = 500;
@@ -9,7 +9,7 @@ const SWEEP_BATCH = 500;
 const memberKey = (set: string, member = ''): string => `${set} ${member}`;
 
 /** LMDB in a folder, which several processes on one machine may share. */
-export class FileStore implements Store {
+export class FileStore implements BatchingStore {
   readonly #root: RootDatabase;
   /** Each entry's LMDB version number holds its expiry time. */
   readonly #values: Database<string, string>;
@@ -29,9 +29,13 @@ export class FileStore implements Store {
   }
 
   get(key: string): string | undefined {
+    return this.getMany([key])[0];
+  }
+
+  getMany(keys: string[]): (string | undefined)[] {
     // LMDB would otherwise reuse a snapshot that may predate another process's logout.
     this.#root.resetReadTxn();
-    return this.#read(key);
+    return keys.map((key) => this.#read(key));
   }
 
   swap(

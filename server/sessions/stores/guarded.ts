@@ -2,22 +2,25 @@ import { CloakroomError } from '../../../shared/errors.js';
 import { describe } from '../../errors.js';
 import type { Logger } from '../../monitor.js';
 import { withDeadline } from '../deadline.js';
+import { batchReads, type BatchingStore } from './batch.js';
 import type { Store } from './store.js';
 
 const LOG_INTERVAL = 10_000;
 
 /** Makes any store fail in one way: quickly, as `store_unavailable`, and without a flood of logs. */
 export class GuardedStore implements Store {
+  readonly get: Store['get'];
   #loggedAt = -Infinity;
 
   constructor(
-    private readonly store: Store,
+    private readonly store: Store & Partial<BatchingStore>,
     private readonly timeout: number,
     private readonly log: Logger,
-  ) {}
-
-  get(key: string): ReturnType<Store['get']> {
-    return this.#guard(() => this.store.get(key));
+  ) {
+    const getMany = store.getMany?.bind(store);
+    this.get = getMany
+      ? batchReads((keys) => this.#guard(() => getMany(keys)))
+      : (key) => this.#guard(() => store.get(key));
   }
 
   async swap(...args: Parameters<Store['swap']>): Promise<boolean> {

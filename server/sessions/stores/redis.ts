@@ -2,11 +2,13 @@ import { createRequire } from 'node:module';
 import { configError } from '../../config/problems.js';
 import { describe } from '../../errors.js';
 import type { Logger } from '../../monitor.js';
-import type { Store } from './store.js';
+import type { BatchingStore } from './batch.js';
 
 /** As much of an ioredis `Redis` or `Cluster` as is used, so that our types need no ioredis. */
 export interface RedisClient {
+  readonly isCluster: boolean;
   get(key: string): Promise<string | null>;
+  mget(keys: string[]): Promise<(string | null)[]>;
   eval(script: string, keyCount: number, ...args: (string | number)[]): Promise<unknown>;
   zrem(key: string, member: string): Promise<number>;
 }
@@ -34,7 +36,7 @@ const LIST = `${PRUNE}
   return redis.call('ZRANGE', KEYS[1], 0, -1)`;
 
 /** Redis, for instances on many machines. */
-export class RedisStore implements Store {
+export class RedisStore implements BatchingStore {
   constructor(
     readonly client: RedisClient,
     private readonly disconnect?: () => void,
@@ -43,11 +45,11 @@ export class RedisStore implements Store {
   /** A store with a connection of its own, which it closes. A user's client is left open. */
   static connect(url: string, log: Logger): RedisStore {
     const client = new (loadIoredis().Redis)(url, {
-      enableAutoPipelining: true,
       // Fail calls at once during an outage, and come back soon after it.
       maxRetriesPerRequest: 0,
       retryStrategy: (tries) => Math.min(tries * 50, 500),
-      socketTimeout: 10_000,
+      // Well inside a lease's patience, so that one dead socket does not pass for a dead holder.
+      socketTimeout: 4000,
     });
     let lastError: string | undefined;
     client.on('ready', () => (lastError = undefined));
@@ -59,6 +61,13 @@ export class RedisStore implements Store {
 
   async get(key: string): Promise<string | undefined> {
     return (await this.client.get(PREFIX + key)) ?? undefined;
+  }
+
+  async getMany(keys: string[]): Promise<(string | undefined)[]> {
+    // A cluster takes MGET only for keys in one slot.
+    if (this.client.isCluster) return Promise.all(keys.map((key) => this.get(key)));
+    const values = await this.client.mget(keys.map((key) => PREFIX + key));
+    return values.map((value) => value ?? undefined);
   }
 
   async swap(

@@ -1,0 +1,31 @@
+import type { Store } from './store.js';
+
+type Value = string | undefined;
+
+/** A store for which one read of many keys costs little more than a read of one. */
+export interface BatchingStore extends Store {
+  getMany(keys: string[]): Value[] | Promise<Value[]>;
+}
+
+/**
+ * Gathers the reads of one turn of the event loop into one. That read begins after every request
+ * in it has arrived, so none is answered from a moment before its own.
+ */
+export function batchReads(getMany: BatchingStore['getMany']): (key: string) => Promise<Value> {
+  let next: { keys: string[]; values: Promise<Value[]> } | undefined;
+
+  function startBatch(): NonNullable<typeof next> {
+    const keys: string[] = [];
+    const values = new Promise((resolve) => setImmediate(resolve)).then(() => {
+      next = undefined;
+      return getMany(keys);
+    });
+    return { keys, values };
+  }
+
+  return (key) => {
+    next ??= startBatch();
+    const index = next.keys.push(key) - 1;
+    return next.values.then((values) => values[index]);
+  };
+}
