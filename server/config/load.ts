@@ -1,10 +1,9 @@
 import { dirname, resolve } from 'node:path';
 import { CloakroomError } from '../../shared/errors.js';
-import { hasCode } from '../errors.js';
 import { parseDotenv } from './dotenv.js';
 import { parseJson, type Report } from './json.js';
 import { parseConfig } from './parse.js';
-import { configError, type Problem } from './problems.js';
+import type { Problem } from './problems.js';
 import type { Config } from './schema.js';
 import { readText } from './text.js';
 import { expand, type Variables } from './variables.js';
@@ -43,7 +42,7 @@ export function loadConfig(file: string): LoadedConfig {
   if (port && !(/^\d+$/.test(port) && Number(port) <= 65_535)) {
     report(['PORT'], 'must be a number from 0 to 65535');
   }
-  const config = parseAlongside(problems, input);
+  const config = parseConfig(input, problems);
 
   const secretPaths = [resolve(file), ...envFiles];
   if (config.static) config.static = resolve(folder, config.static);
@@ -54,22 +53,6 @@ export function loadConfig(file: string): LoadedConfig {
   }
   return { config, address: addressOf(config.listen ?? DEFAULT_LISTEN, port), secretPaths };
 }
-
-/** Lists the file's problems with the schema's, leaving out those that only follow from them. */
-function parseAlongside(problems: Problem[], input: unknown): Config {
-  if (problems.length === 0) return parseConfig(input);
-  const lines = configError(problems).message.split('\n');
-  const places = new Set(lines.map(placeOf));
-  try {
-    parseConfig(input);
-  } catch (error) {
-    if (!hasCode(error, 'invalid_config')) throw error;
-    lines.push(...error.message.split('\n').filter((line) => !places.has(placeOf(line))));
-  }
-  throw new CloakroomError('invalid_config', lines.join('\n'));
-}
-
-const placeOf = (line: string): string => line.replace(/: .*/, '');
 
 /** Later files win over earlier ones, and the real environment over them all. */
 function readVariables(envFiles: string[]): Variables {

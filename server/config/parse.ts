@@ -4,13 +4,18 @@ import { configError, problemsOf, suggestion, wording, type Problem } from './pr
 import { providerAddresses, providerSchema } from './provider.js';
 import { configSchema, type Config } from './schema.js';
 
-/** Checks a configuration and fills in its defaults, or throws with every problem that it has. */
-export function parseConfig(input: unknown): Config {
+/**
+ * Checks a configuration and fills in its defaults, or throws with every problem that it has.
+ * `known` are those of the file that it came from; what only follows from one of them is left out.
+ */
+export function parseConfig(input: unknown, known: Problem[] = []): Config {
   const result = configSchema.safeParse(input, { error: wording });
-  const problems = [
+  const found = [
     ...(result.error?.issues.flatMap((issue) => problemsOf(issue)) ?? []),
     ...conflicts(asObject(input)),
   ];
+  const places = new Set(known.map(({ path }) => path.join()));
+  const problems = [...known, ...found.filter(({ path }) => !places.has(path.join()))];
   if (!result.success || problems.length > 0) throw configError(problems);
   return result.data;
 }

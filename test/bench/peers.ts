@@ -42,7 +42,7 @@ export async function startApache(upstream: string, { issuer, clientId, clientSe
     OIDCClientSecret ${clientSecret}
     OIDCRedirectURI /api/callback
     OIDCCryptoPassphrase a-passphrase-for-the-benchmark
-    OIDCCacheShmMax 12000
+    OIDCCacheShmMax 40000
     OIDCPKCEMethod S256
     OIDCSessionInactivityTimeout 3600
     OIDCUnAuthAction auth true

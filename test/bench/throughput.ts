@@ -11,6 +11,7 @@ const ratio = (a: number, b: number) => Number((a / b).toFixed(2));
 /** Ours beside the peers. The ratios are to each peer serving one session, which is its best case. */
 export async function peers({ provider, upstream, rounds, seconds }) {
   const redis = await startRedis();
+  process.on('exit', redis.close);
   const admin = new Redis(redis.url);
   const usedMemory = async () => Number(/used_memory:(\d+)/.exec(await admin.info('memory'))[1]);
   const empty = await usedMemory();
