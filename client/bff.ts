@@ -1,6 +1,7 @@
-import { CloakroomError } from '../shared/errors.js';
+import { CloakroomError, type ErrorCode } from '../shared/errors.js';
 import { CSRF_HEADER, DEFAULT_BASE_PATH, ERROR_HEADER } from '../shared/names.js';
 import type { ErrorBody } from '../shared/wire.js';
+import { ignore } from './async.js';
 import { fetchWithTicket } from './ticket.js';
 import type { ClientOptions } from './types.js';
 
@@ -22,10 +23,12 @@ export const resolveUrl = (url: string | URL): URL => new URL(url, document.base
 
 /** Throws the BFF's own error, if that is what the response holds. */
 export async function rejectError(response: Response): Promise<void> {
-  if (!response.headers.has(ERROR_HEADER)) return;
-  const { error, message } = (await response.clone().json()) as ErrorBody;
+  const code = response.headers.get(ERROR_HEADER) as ErrorCode | null;
+  if (!code) return;
+  // The answer to a HEAD has no body.
+  const body = (await response.clone().json().catch(ignore)) as ErrorBody | undefined;
   const retryAfter = Number(response.headers.get('retry-after')) || undefined;
-  throw new CloakroomError(error, message, { retryAfter });
+  throw new CloakroomError(code, body?.message ?? code, { retryAfter });
 }
 
 export function connectBff({ baseUrl = DEFAULT_BASE_PATH, packagedApp }: ClientOptions): Bff {
@@ -33,9 +36,9 @@ export function connectBff({ baseUrl = DEFAULT_BASE_PATH, packagedApp }: ClientO
 
   function send(request: Request): Promise<Response> {
     request.headers.set(CSRF_HEADER, '1');
-    return packagedApp
-      ? fetchWithTicket(url().href, request)
-      : fetch(request, { credentials: 'include' });
+    // "include" would also make a redirect to a CDN fail, unless that allowed credentials.
+    const credentials = url().origin === location.origin ? 'same-origin' : 'include';
+    return packagedApp ? fetchWithTicket(url().href, request) : fetch(request, { credentials });
   }
 
   const call: Bff['call'] = (route, body, onReply) =>

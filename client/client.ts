@@ -9,10 +9,10 @@ import type { Client, ClientOptions } from './types.js';
 /** Make one for the life of the page. On a server it does nothing, and stays `loading`. */
 export function createClient(options: ClientOptions = {}): Client {
   const core = createCore(options, inBrowser() ? takeLandingError() : undefined);
-  const { client, bff, store, session, refresher } = core;
+  const { client, bff, holder, session, refresher } = core;
   return Object.assign(client, {
     login: createLogin(core),
-    fetch: createFetch(bff, store, refresher, directSenders(options, bff, store)),
+    fetch: createFetch(bff, holder, refresher, directSenders(options, bff, holder)),
     connect: (fields) => session.change(CONNECT_ROUTE, fields),
     chooseTenant: (choice) => session.change(TENANT_ROUTE, choice),
   } satisfies Partial<Client>);

@@ -7,7 +7,7 @@ import { createDeviceLogin } from './device.js';
 import { createFetch } from './fetch.js';
 import { createRefresher, type Refresher } from './refresh.js';
 import { syncSession, type SessionSync } from './session.js';
-import { createStore, type Store } from './state.js';
+import { createStateHolder, type StateHolder } from './state.js';
 import { openTabs, type Tabs } from './tabs.js';
 import type { AuthState, Client, ClientOptions } from './types.js';
 
@@ -22,7 +22,7 @@ export type TvClient = Omit<Client, 'login' | 'connect' | 'chooseTenant'>;
 export interface Core {
   client: TvClient;
   bff: Bff;
-  store: Store;
+  holder: StateHolder;
   session: SessionSync;
   refresher: Refresher;
   tabs?: Tabs;
@@ -32,28 +32,28 @@ export function createCore(options: ClientOptions, landingError?: CloakroomError
   const attempts = options.maxRefreshAttempts ?? DEFAULT_ATTEMPTS;
   const tabs = inBrowser() ? openTabs() : undefined;
   const bff = connectBff(options);
-  const store = createStore();
-  const session = syncSession(bff, store, tabs, landingError);
+  const holder = createStateHolder();
+  const session = syncSession(bff, holder, tabs, landingError);
   const refresher = createRefresher(session, attempts);
 
   async function load(): Promise<AuthState> {
     try {
       if (inBrowser()) await retry(attempts, session.check);
     } catch (error) {
-      if (store.state.status === 'loading') session.suspend(error as CloakroomError);
+      if (holder.state.status === 'loading') session.suspend(error as CloakroomError);
     }
-    return store.state;
+    return holder.state;
   }
 
   const client: TvClient = {
     ready: load(),
     get state() {
-      return store.state;
+      return holder.state;
     },
-    subscribe: store.subscribe,
-    fetch: createFetch(bff, store, refresher),
+    subscribe: holder.subscribe,
+    fetch: createFetch(bff, holder, refresher),
     refresh: ({ provider } = {}) => refresher.refresh(provider),
-    startDeviceLogin: createDeviceLogin(bff, store, session),
+    startDeviceLogin: createDeviceLogin(bff, holder, session),
     async logout({ provider, returnTo, endProviderSession } = {}) {
       const body = { provider, returnTo: returnTo && resolveUrl(returnTo).href };
       const reply = await bff.call<Logout>(LOGOUT_ROUTE, body);
@@ -63,5 +63,5 @@ export function createCore(options: ClientOptions, landingError?: CloakroomError
       return reply;
     },
   };
-  return { client, bff, store, session, refresher, tabs };
+  return { client, bff, holder, session, refresher, tabs };
 }

@@ -4,7 +4,7 @@ import { ignore, listen, MAX_BACKOFF_SECONDS, onWake, sharing } from './async.js
 import type { Bff } from './bff.js';
 import { cancelled, cookieBlocked, isPassing, loginFailed } from './errors.js';
 import type { SessionSync } from './session.js';
-import { countConnections, type Store } from './state.js';
+import { countConnections, type StateHolder } from './state.js';
 import type { AuthState, Client } from './types.js';
 
 /** Waits, but not once the device has woken or come back online. */
@@ -23,7 +23,7 @@ function pause(seconds: number): Promise<void> {
 /** RFC 8628 as the page sees it. The BFF paces the provider, and alone says when a code expires. */
 export function createDeviceLogin(
   bff: Bff,
-  store: Store,
+  holder: StateHolder,
   session: SessionSync,
 ): Client['startDeviceLogin'] {
   // Two starts at once would make two codes, of which the ticket can name only one.
@@ -45,7 +45,7 @@ export function createDeviceLogin(
         try {
           const poll = await bff.call<DevicePoll>(DEVICE_POLL_ROUTE, { provider });
           if (poll.status === 'approved') {
-            if (countConnections(await session.check())) return store.state;
+            if (countConnections(await session.check())) return holder.state;
             throw cookieBlocked();
           }
           if (poll.status === 'denied') throw loginFailed('access_denied');

@@ -1,7 +1,7 @@
 import { TOKEN_ROUTE } from '../shared/names.js';
 import type { AccessToken } from '../shared/wire.js';
 import { resolveUrl, type Bff } from './bff.js';
-import type { Store } from './state.js';
+import type { StateHolder } from './state.js';
 import type { ClientOptions } from './types.js';
 
 /** The share of its life for which a token is used, so that none expires on the way. */
@@ -20,12 +20,12 @@ export type Sender = (request: Request) => Promise<[response: Response, source: 
 export function directSenders(
   { directApis = [] }: ClientOptions,
   bff: Bff,
-  store: Store,
+  holder: StateHolder,
 ): (url: URL) => Sender | undefined {
   const held = new Map<string | undefined, Promise<HeldToken>>();
   const folderOf = (url: URL): string => (url.origin + url.pathname).replace(/\/?$/, '/');
   // Any change of state (a logout, a refresh, another user) retires the tokens.
-  store.subscribe(() => held.clear());
+  holder.subscribe(() => held.clear());
 
   function obtain(provider?: string): Promise<HeldToken> {
     let source: Headers;

@@ -13,8 +13,9 @@ export const cookieBlocked = (): CloakroomError =>
 export const loginFailed = (code: ErrorCode): CloakroomError =>
   new CloakroomError(code, `The login failed: ${code}.`);
 
+/** Not by `instanceof`: sdk.js and tv.js on one page each have the class. */
 export const hasCode = (error: unknown, code: ErrorCode): boolean =>
-  error instanceof CloakroomError && error.code === code;
+  (error as CloakroomError | undefined)?.code === code;
 
 const PASSING: ErrorCode[] = [
   'network_error',

@@ -4,12 +4,12 @@ import { listen } from './async.js';
 import { rejectError, resolveUrl, type Bff } from './bff.js';
 import type { Sender } from './direct.js';
 import type { Refresher } from './refresh.js';
-import type { Store } from './state.js';
+import type { StateHolder } from './state.js';
 import type { Client } from './types.js';
 
 export function createFetch(
   bff: Bff,
-  store: Store,
+  holder: StateHolder,
   { persist, refresh }: Refresher,
   findDirect?: (url: URL) => Sender | undefined,
 ): Client['fetch'] {
@@ -30,14 +30,14 @@ export function createFetch(
       });
 
     try {
-      const stateAtStart = store.state;
+      const stateAtStart = holder.state;
       const first = await send();
       const provider = source.get(PROVIDER_HEADER);
       if (first.status !== 401 || !provider) return first;
 
       const generation = Number(source.get(GENERATION_HEADER));
-      const current = store.state.connections[provider]?.generation ?? 0;
-      const replacedMeanwhile = store.state !== stateAtStart && current > generation;
+      const current = holder.state.connections[provider]?.generation ?? 0;
+      const replacedMeanwhile = holder.state !== stateAtStart && current > generation;
       if (!replacedMeanwhile) await refresh(provider, generation);
       return await send();
     } catch (error) {
@@ -57,7 +57,8 @@ export function createFetch(
       const request = new Request(isRequest ? input : url.href, init);
       // An abort must not wait for a refresh, which other calls may still need.
       const { signal } = request;
-      listen(signal, 'abort', () => reject(signal.reason));
+      // Before Chromium 98, a signal has no reason.
+      listen(signal, 'abort', () => reject(signal.reason ?? new DOMException('', 'AbortError')));
       exchange(request, sender).then(resolve, reject);
     });
 }

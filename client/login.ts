@@ -8,9 +8,9 @@ import { openPopup, watchPopup } from './popup.js';
 import { markReturn, redirect } from './redirect.js';
 import type { Client } from './types.js';
 
-export function createLogin({ bff, store, session, tabs }: Core): Client['login'] {
+export function createLogin({ bff, holder, session, tabs }: Core): Client['login'] {
   let cancelPopup: (() => void) | undefined;
-  const setError = (error?: CloakroomError): void => store.set({ ...store.state, error });
+  const setError = (error?: CloakroomError): void => holder.set({ ...holder.state, error });
 
   function loginUrl(params: Record<string, string | undefined>): string {
     const url = bff.url(LOGIN_ROUTE);
@@ -23,7 +23,7 @@ export function createLogin({ bff, store, session, tabs }: Core): Client['login'
       if (signal?.aborted) throw cancelled();
       // A page that calls `login()` whenever it is signed out would go round for ever. The BFF
       // stops such a loop when it sees the logins fail, but to it this one succeeds each time.
-      const { error } = store.state;
+      const { error } = holder.state;
       if (hasCode(error, 'cookie_blocked') && navigator.userActivation?.isActive === false)
         throw error;
 
@@ -41,7 +41,7 @@ export function createLogin({ bff, store, session, tabs }: Core): Client['login'
           stopListening();
           if (!hasCode(error, 'cancelled')) setError(error);
           if (error) reject(error);
-          else resolve(store.state);
+          else resolve(holder.state);
         });
         const stopListening = listen(signal, 'abort', cancelPopup);
       } else {

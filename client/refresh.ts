@@ -20,7 +20,9 @@ export function createRefresher(session: SessionSync, attempts: number): Refresh
 
   async function persist<T>(action: () => Promise<T>, doubted?: boolean): Promise<T> {
     try {
-      return await retry(attempts, action);
+      const result = await retry(attempts, action);
+      session.resume();
+      return result;
     } catch (error) {
       if (isPassing(error)) session.suspend(error);
       if (hasCode(error, 'login_required') && !doubted) {

@@ -4,7 +4,7 @@ import type { Session } from '../shared/wire.js';
 import { ignore, MAX_BACKOFF_SECONDS, onWake } from './async.js';
 import type { Bff } from './bff.js';
 import { hasCode } from './errors.js';
-import { countConnections, type Store } from './state.js';
+import { countConnections, type StateHolder } from './state.js';
 import type { Tabs } from './tabs.js';
 import type { AuthState } from './types.js';
 
@@ -18,11 +18,13 @@ export interface SessionSync {
   end(provider?: string): void;
   /** Shows as signed out for the length of an outage. The server still has the session. */
   suspend(error: CloakroomError): void;
+  /** Hears that a call got through, so that any outage may be over. */
+  resume(): void;
 }
 
 export function syncSession(
   bff: Bff,
-  store: Store,
+  holder: StateHolder,
   tabs?: Tabs,
   landingError?: CloakroomError,
 ): SessionSync {
@@ -36,9 +38,9 @@ export function syncSession(
     const count = countConnections(session);
     if (!summary)
       return count && hasCode(landingError, 'cookie_blocked') ? undefined : landingError;
-    const change = count - countConnections(store.state);
+    const change = count - countConnections(holder.state);
     if (change < 0) return reason;
-    if (!change && !outage) return store.state.error;
+    if (!change && !outage) return holder.state.error;
   }
 
   function apply(turn: number, session: Session, reason?: CloakroomError): void {
@@ -54,7 +56,7 @@ export function syncSession(
       key === 'expiresIn' ? 0 : value,
     );
     if (summary !== known) tabs?.post(summary);
-    store.set({ status: authenticated ? 'signed-in' : 'signed-out', user, connections, error });
+    holder.set({ status: authenticated ? 'signed-in' : 'signed-out', user, connections, error });
   }
 
   async function check(query = '', reason?: CloakroomError): Promise<Session> {
@@ -80,21 +82,25 @@ export function syncSession(
       // If requests overlapped, there is no telling which of them the server saw last.
       if (turn === asked) apply(turn, session);
       else await recheck();
-      return store.state;
+      return holder.state;
     },
     end(provider) {
-      const { status, user } = store.state;
-      const connections = provider ? { ...store.state.connections } : {};
+      const { status, user } = holder.state;
+      const connections = provider ? { ...holder.state.connections } : {};
       Reflect.deleteProperty(connections, provider ?? '');
       // Whether the connections that remain include an identity is for the next check to say.
       const authenticated = status === 'signed-in' && countConnections({ connections }) > 0;
       apply(++asked, { authenticated, user: authenticated ? user : undefined, connections });
     },
+    resume: () => outage && recheck(),
     suspend(error) {
-      if (store.state.status === 'signed-out' && !countConnections(store.state)) return;
+      const count = countConnections(holder.state);
+      if (!count && holder.state.status === 'signed-out') return;
+      // One provider's outage says nothing about the connections to the others.
+      if (count > 1 && error.code.startsWith('provider_')) return;
       // A TV or a kiosk may never see a focus or `online` event.
       outage = setInterval(recheck, MAX_BACKOFF_SECONDS * 1000);
-      store.set({ status: 'signed-out', connections: {}, error });
+      holder.set({ status: 'signed-out', connections: {}, error });
     },
   };
 }

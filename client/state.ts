@@ -2,30 +2,30 @@ import type { AuthState } from './types.js';
 
 export const LOADING: AuthState = { status: 'loading', connections: {} };
 
-export const countConnections = (holder: Pick<AuthState, 'connections'>): number =>
-  Object.keys(holder.connections).length;
+export const countConnections = ({ connections }: Pick<AuthState, 'connections'>): number =>
+  Object.keys(connections).length;
 
 /** Holds the state, and tells subscribers when it changes. */
-export interface Store {
+export interface StateHolder {
   state: AuthState;
   set(state: AuthState): void;
   subscribe(listener: (state: AuthState) => void): () => void;
 }
 
-export function createStore(): Store {
+export function createStateHolder(): StateHolder {
   const listeners = new Set<() => void>();
-  const store: Store = {
+  const holder: StateHolder = {
     state: LOADING,
     set(state) {
-      if (JSON.stringify(state) === JSON.stringify(store.state)) return;
-      store.state = state;
+      if (JSON.stringify(state) === JSON.stringify(holder.state)) return;
+      holder.state = state;
       listeners.forEach((notify) => notify());
     },
     subscribe(listener) {
       let told: AuthState | undefined;
       const notify = (): void => {
         try {
-          if (told !== store.state) listener((told = store.state));
+          if (told !== holder.state) listener((told = holder.state));
         } catch (error) {
           // Reported as uncaught, so that one subscriber's bug stops neither the rest nor a login.
           setTimeout(() => {
@@ -38,5 +38,5 @@ export function createStore(): Store {
       return () => void listeners.delete(notify);
     },
   };
-  return store;
+  return holder;
 }

@@ -6,7 +6,6 @@ export type {
   DeviceCode,
   DevicePoll,
   ErrorBody,
-  LoginOutcome,
   Logout,
   Session,
   Tenant,

@@ -1,2 +1,2 @@
-export { DeviceLogin, type DeviceLoginProps } from './device-login.js';
+export { DeviceWidget, type DeviceWidgetProps } from './device-widget.js';
 export { useAuth, type Auth } from './use-auth.js';

@@ -1,4 +1,4 @@
-import { fill, formatTime, type DeviceLoginStrings } from './strings.js';
+import { fill, formatTime, type DeviceWidgetStrings } from './strings.js';
 import { ALARMED, dress, part } from './styles.js';
 
 export interface Countdown {
@@ -9,7 +9,7 @@ export interface Countdown {
 }
 
 /** Counts on the monotonic clock, because a TV's date may be anything, and may jump. */
-export function createCountdown(strings: DeviceLoginStrings): Countdown {
+export function createCountdown(strings: DeviceWidgetStrings): Countdown {
   const node = part('countdown', [], { role: 'timer' });
   let endsAt = 0;
   let timer: ReturnType<typeof setInterval> | undefined;

@@ -1,2 +1,2 @@
 export { mountDeviceLogin, type DeviceWidgetOptions } from './mount.js';
-export type { DeviceLoginStrings } from './strings.js';
+export type { DeviceWidgetStrings } from './strings.js';

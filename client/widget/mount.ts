@@ -5,15 +5,15 @@ import type { AuthState, Client, ClientOptions, DeviceLogin } from '../types.js'
 import { createCountdown } from './countdown.js';
 import { defaultClient } from './default-client.js';
 import { codeScreen, noticeScreen, type Notice } from './screens.js';
-import { fill, STRINGS, type DeviceLoginStrings } from './strings.js';
+import { fill, STRINGS, type DeviceWidgetStrings } from './strings.js';
 import { button } from './styles.js';
 import { createView } from './view.js';
 
 export interface DeviceWidgetOptions extends Pick<ClientOptions, 'baseUrl' | 'packagedApp'> {
   /** The page's own client, in place of `baseUrl` and `packagedApp`. */
-  client?: Client;
+  client?: Pick<Client, 'ready' | 'state' | 'subscribe' | 'startDeviceLogin'>;
   provider?: string;
-  strings?: Partial<DeviceLoginStrings>;
+  strings?: Partial<DeviceWidgetStrings>;
   /** Also called when the device turns out to be signed in already. */
   onLogin?(state: AuthState): void;
   /** The login was denied, expired or failed. The widget offers a new code by itself. */
@@ -94,7 +94,11 @@ export function mountDeviceLogin(
         else view.mark('waiting', screen.speech);
       },
     });
-    if (!isCurrent()) return void started.cancel();
+    // A TV that started before its network may have found its session in the meantime.
+    if (!isCurrent() || isIn(client.state)) {
+      started.cancel();
+      return client.state;
+    }
     login = started;
     notice = undefined;
     countdown.update(false, login.expiresIn);

@@ -1,6 +1,6 @@
 import { generate } from 'lean-qr/nano';
 import type { DeviceCode } from '../../shared/wire.js';
-import type { DeviceLoginStrings } from './strings.js';
+import type { DeviceWidgetStrings } from './strings.js';
 import { dress, part, units } from './styles.js';
 
 const SVG = 'http://www.w3.org/2000/svg';
@@ -62,7 +62,7 @@ export function noticeScreen(name: Notice, title: string, hint: string, buttons:
 
 export function codeScreen(
   { userCode, verificationUri, verificationUriComplete }: DeviceCode,
-  strings: DeviceLoginStrings,
+  strings: DeviceWidgetStrings,
   countdown: Node,
   buttons: Node[],
 ): Screen {

@@ -24,7 +24,7 @@ export const STRINGS = {
   cancel: 'Cancel',
 };
 
-export type DeviceLoginStrings = typeof STRINGS;
+export type DeviceWidgetStrings = typeof STRINGS;
 
 /** Fills the one placeholder that a string may have. */
 export const fill = (text: string, value: string): string => text.replace(/\{\w+\}/, () => value);

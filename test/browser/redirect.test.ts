@@ -1,5 +1,6 @@
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { useChromium } from '../support/chromium.js';
+import { listen } from '../support/listen.js';
 import { eventually, outcomesOf, startSite, statusOf } from './site.js';
 
 const openPage = useChromium();
@@ -22,6 +23,15 @@ test('a login returns to the same path, query and fragment; tabs follow; a 401 i
   const replies = await Promise.all([page.evaluate(post), tab.evaluate(post)]);
   expect(replies).toMatchObject([{ body: 'wool' }, { body: 'wool' }]);
   expect(site.refreshes()).toBe(1);
+
+  // A download that the API sends on to a CDN, which allows any origin and so no credentials.
+  const open = { 'access-control-allow-origin': '*', 'access-control-allow-headers': '*' };
+  const cdn = await listen((_req, res) => res.writeHead(200, open).end('A file'));
+  onTestFinished(cdn.close);
+  site.api.respond((_req, res) => res.writeHead(302, { location: cdn.url }).end());
+  expect(await page.evaluate("auth.fetch('/api/file').then((reply) => reply.text())")).toBe(
+    'A file',
+  );
 
   await tab.evaluate('auth.logout()');
   await eventually(() => statusOf(page)).toBe('signed-out');

@@ -100,6 +100,16 @@ test('a start that fails says why, and is tried again when the network returns',
   expect([await page.innerHTML('p'), await press(page, 461)]).toEqual(['Not yet', false]);
 });
 
+test('a signed-in TV that starts before its network is not asked to sign in again', async () => {
+  const setUp = `var connected = false, online = fetch;
+    fetch = (...call) => (connected ? online(...call) : Promise.reject(new TypeError('Offline')));`;
+  const { page, url } = await turnOn(WIDGET, { setUp });
+  await page.goto(`${url}/auth/login`);
+  await onScreen(page, 'failed');
+  await page.evaluate('connected = true; dispatchEvent(new Event("online"))');
+  await onScreen(page, 'approved');
+});
+
 test('the countdown is right when the date is 1970, and when it jumps a day ahead', async () => {
   const setUp = `var date = 0; Date.now = () => date; var shown = [];
     new MutationObserver(() => shown.push(document.querySelector('[role=timer]')?.textContent))

@@ -58,11 +58,11 @@ test('on a server the modules load, render and let the process end, and share on
     import { createElement } from 'react';
     import { renderToString } from 'react-dom/server';
     import { CloakroomError, createClient } from 'cloakroom-bff/client';
-    import { DeviceLogin, useAuth } from 'cloakroom-bff/react';
+    import { DeviceWidget, useAuth } from 'cloakroom-bff/react';
     import * as shared from 'cloakroom-bff/shared';
     import 'cloakroom-bff/widget';
     globalThis.fetch = () => process.exit(1);
-    const App = () => createElement('p', null, useAuth().status, createElement(DeviceLogin));
+    const App = () => createElement('p', null, useAuth().status, createElement(DeviceWidget));
     const { status } = await createClient().ready;
     console.log(status, renderToString(createElement(App)), CloakroomError === shared.CloakroomError);`;
   const output = execFileSync(process.execPath, ['--input-type=module', '-e', program]);

@@ -54,6 +54,22 @@ test('a late 401 for the old token causes no second refresh', async () => {
   expect([(await late).status, count('/auth/refresh')]).toEqual([200, 1]);
 });
 
+test("a HEAD call gets the BFF's own error as a response", async () => {
+  const { auth, provider } = await withExpiredToken();
+  provider.revokeGrants();
+  await auth.fetch('/api/me');
+  expect((await auth.fetch('/api/me', { method: 'HEAD' })).status).toBe(401);
+});
+
+test('a call that gets through ends an outage at once', async () => {
+  const { auth, intercept } = await withExpiredToken({ maxRefreshAttempts: 1 });
+  intercept('/auth/refresh', offline, 1);
+  await auth.fetch('/api/me');
+  expect(auth.state.status).toBe('signed-out');
+  await auth.fetch('/auth/health');
+  await until(() => expect(auth.state.status).toBe('signed-in'));
+});
+
 test('a dead grant signs out at once, with the reason', async () => {
   const { auth, provider, refreshes } = await withExpiredToken();
   provider.revokeGrants();

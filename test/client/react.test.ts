@@ -3,7 +3,7 @@ import { createElement, StrictMode, type ReactNode } from 'react';
 import { hydrateRoot } from 'react-dom/client';
 import { renderToString } from 'react-dom/server';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { DeviceLogin, useAuth, type Auth } from '../../client/react/index.js';
+import { DeviceWidget, useAuth, type Auth } from '../../client/react/index.js';
 import { startBrowser, until } from './tab.js';
 
 /** Renders as a server would and hydrates that, under StrictMode. React may not complain. */
@@ -44,7 +44,7 @@ test('the widget asks for one code, keeps it across renders, and calls the lates
   const { auth: client, count, window } = browser.openTab();
   const [stale, onLogin] = [vi.fn(), vi.fn()];
   const widget = (callback: () => void) =>
-    createElement(DeviceLogin, { client, onLogin: callback, strings: { title: 'Hello' } });
+    createElement(DeviceWidget, { client, onLogin: callback, strings: { title: 'Hello' } });
   const { html, container, render } = hydrate(window, widget(stale));
   expect(html).toBe('<div></div>');
 

@@ -103,6 +103,20 @@ test("logging out of one provider keeps the other's connection", async () => {
   expect(Object.keys(auth.state.connections)).toEqual(['main']);
 });
 
+test("one provider's outage does not sign the page out of another", async () => {
+  const other = await startProvider();
+  const browser = await startBrowser({ providers: { other: other.config } });
+  await browser.signIn();
+  await browser.navigate(`${browser.url}/auth/login?provider=other`);
+  const { auth } = browser.openTab();
+  await auth.ready;
+  await other.stop();
+  await expect(auth.refresh({ provider: 'other' })).rejects.toMatchObject({
+    code: 'provider_unavailable',
+  });
+  expect(auth.state.status).toBe('signed-in');
+});
+
 test('logging out of the only provider shows even if the check after it fails', async () => {
   const { auth, intercept } = await (await startBrowser()).signedInTab();
   intercept('/auth/session', offline);

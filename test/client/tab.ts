@@ -52,7 +52,9 @@ export async function startBrowser(options?: RigOptions) {
   const channels = new Set<EventTarget>();
 
   async function send(request: Request) {
-    const withCookies = request.credentials === 'include';
+    const { credentials, url } = request;
+    const withCookies =
+      credentials === 'include' || (credentials === 'same-origin' && url.startsWith(`${rig.url}/`));
     const cookie = withCookies && jar.getCookieStringSync(request.url);
     if (cookie) request.headers.set('cookie', cookie);
     const response = await fetch(request);

@@ -1,13 +1,13 @@
 import { createElement, useEffect, useRef, type CSSProperties, type ReactElement } from 'react';
 import { mountDeviceLogin, type DeviceWidgetOptions } from '../widget/mount.js';
 
-export interface DeviceLoginProps extends DeviceWidgetOptions {
+export interface DeviceWidgetProps extends DeviceWidgetOptions {
   className?: string;
   style?: CSSProperties;
 }
 
 /** The TV widget. It starts again only when its settings change, not with each new callback. */
-export function DeviceLogin(props: DeviceLoginProps): ReactElement {
+export function DeviceWidget(props: DeviceWidgetProps): ReactElement {
   const { client, baseUrl, packagedApp, provider, strings, className, style } = props;
   const element = useRef<HTMLDivElement>(null);
   const latest = useRef(props);
