@@ -8,7 +8,6 @@ import { createAuthApp, type AuthApp } from './http/app.js';
 import { CARRIED_LENGTH } from './http/tickets/record-cookies.js';
 import { createWeb, type Web } from './http/web.js';
 import { createLogger, Monitor } from './monitor.js';
-import { mountApis } from './proxy/apis.js';
 import { ApiProxy } from './proxy/proxy.js';
 import { Envelopes } from './sessions/envelope.js';
 import { Leases } from './sessions/leases.js';
@@ -29,9 +28,6 @@ export function assemble(config: Config): Parts {
   const { limits } = config;
   const monitor = new Monitor(createLogger(config.logger));
   const providers = new Providers(config);
-  // Ahead of the store, so that a fault here leaves nothing open.
-  const apis = mountApis(config, providers);
-
   const backend = openStore(config.store, monitor.log);
   const store = new GuardedStore(backend, limits.storeTimeoutSeconds * 1000, monitor.log);
   const envelopes = new Envelopes(config.secrets, config.sealer, limits.storeTimeoutSeconds * 1000);
@@ -54,7 +50,7 @@ export function assemble(config: Config): Parts {
     revocations: new Revocations(store, envelopes, providers, monitor),
   };
   const web = createWeb({ ...services, refresher: new Refresher(services) }, backend);
-  const proxy = new ApiProxy(web, apis);
+  const proxy = new ApiProxy(web);
 
   return {
     web,

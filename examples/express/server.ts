@@ -1,4 +1,4 @@
-import { createBff } from 'cloakroom-bff/server';
+import { createBff, type CloakroomError } from 'cloakroom-bff/server';
 import express from 'express';
 
 // createBff names any of these that is missing.
@@ -21,12 +21,14 @@ app.use(express.json());
 
 // A route of the app's own that needs a user, and calls the API as that user.
 app.get('/', async (req, res) => {
-  const { authenticated } = await bff.session(req);
-  if (!authenticated) {
+  const token = await bff.accessToken(req).catch((error: CloakroomError) => {
+    if (error.code !== 'login_required') throw error;
+  });
+  if (!token) {
     res.type('html').send('<a href="/auth/login">Sign in</a>');
     return;
   }
-  const headers = { authorization: `Bearer ${await bff.accessToken(req)}` };
+  const headers = { authorization: `Bearer ${token}` };
   const reply = await fetch(`${env('API_URL')}/me`, { headers });
   res.set('cache-control', 'no-store');
   res.status(reply.status).json(await reply.json());

@@ -25,10 +25,10 @@ app.use(session(app));
 app.use(async (ctx) => {
   if (ctx.path !== '/') return;
   const visits = (ctx.session.visits = (ctx.session.visits ?? 0) + 1);
-  const { user } = await bff.session(ctx.req);
+  const { authenticated, user } = await bff.session(ctx.req);
   ctx.type = 'text';
-  ctx.body = user
-    ? `Hello, ${user.name ?? user.sub}. This is visit ${visits}.`
+  ctx.body = authenticated
+    ? `Hello, ${user?.name ?? 'you'}. This is visit ${visits}.`
     : `This is visit ${visits}. Sign in at /auth/login.`;
 });
 

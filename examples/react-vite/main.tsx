@@ -5,7 +5,7 @@ import { createRoot } from 'react-dom/client';
 function App(): ReactNode {
   const { status, user, error, login, logout } = useAuth();
   if (status === 'loading') return <p>Loading…</p>;
-  if (!user) {
+  if (status === 'signed-out') {
     return (
       <>
         <button onClick={() => login()}>Sign in</button>
@@ -15,7 +15,7 @@ function App(): ReactNode {
   }
   return (
     <>
-      <h1>Hello, {user.name ?? user.sub}</h1>
+      <h1>Hello, {user?.name ?? 'you'}</h1>
       <button onClick={() => logout()}>Sign out</button>
       <ApiCall />
     </>

@@ -30,13 +30,18 @@ function isUsageError(error: unknown): error is Error {
   return error instanceof UsageError || String(code).startsWith('ERR_PARSE_ARGS_');
 }
 
+/** A file that cannot be written, say. Node's message names it and the reason. */
+function isSystemError(error: unknown): error is Error {
+  return error instanceof Error && 'syscall' in error;
+}
+
 try {
   await run(process.argv.slice(2));
 } catch (error) {
   if (isUsageError(error)) {
     console.error(`${error.message}\nRun "cloakroom-bff --help" for usage.`);
     process.exitCode = 2;
-  } else if (error instanceof Failure || error instanceof CloakroomError) {
+  } else if (error instanceof Failure || error instanceof CloakroomError || isSystemError(error)) {
     console.error(error.message);
     process.exitCode = 1;
   } else {

@@ -59,10 +59,12 @@ export function starter(choices: Choices): Starter {
     secrets: [`\${${SECRET_VARIABLE}}`],
     providers: { [preset ?? 'main']: provider },
   };
-  const knowsApi = Object.values(parse(base).providers).some(
-    (parsed) => Object.keys(resolveSetup(parsed).apis).length > 0,
+  const known = Object.values(parse(base).providers).flatMap((parsed) =>
+    Object.keys(resolveSetup(parsed).apis),
   );
-  const apis = api || knowsApi ? { '/api': { target: api } } : undefined;
+  // A preset with several hosts mounts each below its own name, where its client looks for them.
+  const prefix = !api && known.length > 1 ? `/${preset}` : '/api';
+  const apis = api || known.length > 0 ? { [prefix]: { target: api } } : undefined;
   const json = { ...base, apis, static: choices.static };
   return { json, config: parse(json), blanks: Object.keys(standIns) };
 }

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { domainName, pathPrefix } from './fields.js';
-import { suggestion, type Problem } from './problems.js';
+import { providerChoice, type Problem } from './problems.js';
+import type { Config } from './schema.js';
 
 /** The last four keys are named after the PHP proxy's own settings, and take the same values. */
 export const nprProxySchema = z.strictObject({
@@ -26,6 +27,16 @@ export const nprProxySchema = z.strictObject({
 
 export type NprProxyConfig = z.output<typeof nprProxySchema>;
 
+export const GUEST_GRANT = 'temporary_user';
+
+/** The PHP proxy's routes include `/temporary`, so they turn its grant on, unless `grants` is set. */
+export function allowGuests({ nprProxy, providers }: Config): void {
+  for (const [name, provider] of Object.entries(providers)) {
+    const isProxied = nprProxy && (nprProxy.provider ?? name) === name;
+    if (isProxied && provider.preset === 'npr') provider.grants ??= [GUEST_GRANT];
+  }
+}
+
 /** What the rest of a configuration says, as far as `nprProxy` has to agree with it. */
 interface Surroundings {
   providers: string[];
@@ -39,13 +50,10 @@ export function* nprProxyConflicts(
   { providers, basePath, addresses }: Surroundings,
 ): Generator<Problem> {
   const at = (key: string, message: string): Problem => ({ path: ['nprProxy', key], message });
-  const originOf = (address: unknown): string | undefined => URL.parse(String(address))?.origin;
+  const originOf = (address: unknown): string | undefined =>
+    typeof address === 'string' ? URL.parse(address)?.origin : undefined;
 
-  if (provider === undefined && providers.length > 1) {
-    yield at('provider', 'is required when there are several providers');
-  } else if (typeof provider === 'string' && !providers.includes(provider)) {
-    yield at('provider', `names no provider${suggestion(provider, providers)}`);
-  }
+  yield* providerChoice(['nprProxy', 'provider'], provider, providers);
   if (basePath && pathPrefix.safeParse(path).data === basePath) {
     yield at(
       'path',

@@ -1,6 +1,7 @@
+import { resolveSetup } from '../oauth/setup.js';
 import { isInsecure } from './fields.js';
-import { nprProxyConflicts } from './npr.js';
-import { configError, problemsOf, suggestion, wording, type Problem } from './problems.js';
+import { allowGuests, nprProxyConflicts } from './npr.js';
+import { configError, problemsOf, providerChoice, wording, type Problem } from './problems.js';
 import { providerAddresses, providerSchema } from './provider.js';
 import { configSchema, type Config } from './schema.js';
 
@@ -17,6 +18,7 @@ export function parseConfig(input: unknown, known: Problem[] = []): Config {
   const places = new Set(known.map(({ path }) => path.join()));
   const problems = [...known, ...found.filter(({ path }) => !places.has(path.join()))];
   if (!result.success || problems.length > 0) throw configError(problems);
+  allowGuests(result.data);
   return result.data;
 }
 
@@ -29,12 +31,13 @@ function* conflicts(input: Record<string, unknown>): Generator<Problem> {
   const basePath = configSchema.shape.basePath.safeParse(input.basePath).data;
 
   for (const [prefix, api] of Object.entries(asObject(input.apis))) {
-    const { provider } = asObject(api);
-    const path = ['apis', prefix, 'provider'];
-    if (provider === undefined && providers.length > 1) {
-      yield { path, message: 'is required when there are several providers' };
-    } else if (typeof provider === 'string' && !providers.includes(provider)) {
-      yield { path, message: `names no provider${suggestion(provider, providers)}` };
+    const { provider, target } = asObject(api);
+    yield* providerChoice(['apis', prefix, 'provider'], provider, providers);
+    const name = typeof provider === 'string' ? provider : providers.join();
+    const settings = providerSchema.safeParse(asObject(input.providers)[name]).data;
+    if (target === undefined && settings && Object.keys(resolveSetup(settings).apis).length === 0) {
+      const message = "is required, since no preset gives this provider's API address";
+      yield { path: ['apis', prefix, 'target'], message };
     }
     if (`${prefix}/`.startsWith(`${basePath}/`)) {
       yield { path: ['apis', prefix], message: 'must not lie under basePath' };

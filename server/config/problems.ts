@@ -51,6 +51,19 @@ export function problemsOf(issue: z.core.$ZodIssue, parent: PropertyKey[] = []):
   return [{ path, message: issue.message }];
 }
 
+/** Checks a setting that names a provider, which it must do when there are several. */
+export function* providerChoice(
+  path: PropertyKey[],
+  name: unknown,
+  known: string[],
+): Generator<Problem> {
+  if (name === undefined && known.length > 1) {
+    yield { path, message: 'is required when there are several providers' };
+  } else if (typeof name === 'string' && !known.includes(name)) {
+    yield { path, message: `names no provider${suggestion(name, known)}` };
+  }
+}
+
 export function suggestion(word: string, known: string[]): string {
   if (known.length === 0) return '';
   const nearest = closest(word, known);

@@ -47,17 +47,25 @@ export async function disconnect(
   return ended;
 }
 
+/** Ends what a browser's ticket stands for, at its user's wish. */
+export async function leave(
+  services: Services,
+  ticket: Ticket,
+  only?: string,
+): Promise<Map<string, StoredConnection>> {
+  const ended = await disconnect(services, ticket, { reason: 'user', only });
+  // A login in another tab may have just moved the session, and this reply will clear its ticket.
+  const moved = ended.size === 0 && (await services.sessions.movedTo(ticket));
+  return moved ? disconnect(services, moved, { reason: 'user', only }) : ended;
+}
+
 /** The user's own logout. Gives the address that ends their session at the provider too. */
 export async function logout(
   services: Services,
   ticket: Ticket,
   { only, returnTo }: { only?: string; returnTo: string },
 ): Promise<string | undefined> {
-  let ended = await disconnect(services, ticket, { reason: 'user', only });
-  // A login in another tab may have just moved the session, and this reply will clear its ticket.
-  const moved = ended.size === 0 && (await services.sessions.movedTo(ticket));
-  if (moved) ended = await disconnect(services, moved, { reason: 'user', only });
-
+  const ended = await leave(services, ticket, only);
   for (const provider of services.providers.all) {
     const connection = ended.get(provider.name);
     if (!connection?.identity) continue;

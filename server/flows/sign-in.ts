@@ -25,7 +25,7 @@ export async function signIn(
   pending: Grant | Promise<Grant>,
   oldTicket: Ticket | undefined,
 ): Promise<Ticket> {
-  const { sessions, monitor } = services;
+  const { sessions, revocations, monitor } = services;
   const { name } = provider;
   const [grant, old] = await Promise.all([pending, oldTicket && sessions.read(oldTicket)]);
   const arrival = { name, grant };
@@ -48,7 +48,10 @@ export async function signIn(
   }
 
   const replaced = old?.connections[name];
-  if (replaced && !replaced.identity && grant.identity) {
+  if (replaced?.identity && !grant.identity) {
+    // A guest takes a user's place, which is that user's logout.
+    await revocations.revoke(name, replaced.tokens);
+  } else if (replaced && !replaced.identity && grant.identity) {
     // What an anonymous user did is worth keeping, but not worth failing the login for.
     await provider
       .inherit?.(replaced, grant)

@@ -11,13 +11,13 @@ const FAILURE_SECONDS = 15;
 const BYTES_BUDGET = 3500;
 
 /** An attempt, and where the browser goes when it ends. */
-export interface PendingLogin extends Attempt {
+export interface BrowserAttempt extends Attempt {
   returnTo: string;
   /** For a popup: the id by which its opener asks how it went. */
   popup?: string;
 }
 
-type Sealed = PendingLogin & { startedAt: number };
+type Sealed = BrowserAttempt & { startedAt: number };
 
 /**
  * Logins under way, kept in the browser. Each has a cookie of its own, so that two tabs never
@@ -38,7 +38,7 @@ export class Attempts {
     this.#prefix = `${cookies.name}.login.`;
   }
 
-  add(ctx: Context, login: PendingLogin): void {
+  add(ctx: Context, login: BrowserAttempt): void {
     const name = this.#nameOf(login);
     const value = this.#logins.seal({ ...login, startedAt: Date.now() } satisfies Sealed);
     let bytes = name.length + value.length;
@@ -51,11 +51,11 @@ export class Attempts {
   }
 
   /** This browser's logins, the newest first. */
-  list(ctx: Context): PendingLogin[] {
+  list(ctx: Context): BrowserAttempt[] {
     return this.#all(ctx).flatMap(({ login }) => login ?? []);
   }
 
-  remove(ctx: Context, login: PendingLogin): void {
+  remove(ctx: Context, login: BrowserAttempt): void {
     this.cookies.clear(ctx.res, this.#nameOf(login));
   }
 
@@ -79,7 +79,7 @@ export class Attempts {
     return count;
   }
 
-  #nameOf({ state }: PendingLogin): string {
+  #nameOf({ state }: BrowserAttempt): string {
     return this.#prefix + state.slice(0, 8);
   }
 

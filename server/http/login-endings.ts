@@ -1,7 +1,7 @@
 import type { Context } from 'koa';
 import { ERROR_PARAM, LOGIN_ROUTE } from '../../shared/names.js';
 import { asCloakroomError } from '../errors.js';
-import type { PendingLogin } from './attempts.js';
+import type { BrowserAttempt } from './attempts.js';
 import { errorBody, statusOf } from './errors.js';
 import { setFailure } from './guards.js';
 import { errorPage, popupPage } from './pages.js';
@@ -10,10 +10,10 @@ import type { Web } from './web.js';
 /** A site that starts a login whenever nobody is signed in would otherwise go round for ever. */
 const MAX_QUICK_FAILURES = 2;
 
-export type Destination = Pick<PendingLogin, 'returnTo' | 'popup'>;
+export type Destination = Pick<BrowserAttempt, 'returnTo' | 'popup'>;
 
 /** Ends a login where it began, with the failure, if there was one, as an error code. */
-export function endLogin(web: Web, ctx: Context, login: PendingLogin, failure?: unknown): void {
+export function endLogin(web: Web, ctx: Context, login: BrowserAttempt, failure?: unknown): void {
   if (login.popup !== undefined) return endPopup(web, ctx, login, failure);
 
   const url = new URL(login.returnTo);

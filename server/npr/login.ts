@@ -1,6 +1,6 @@
 import type { Context } from 'koa';
 import { startLogin } from '../flows/login.js';
-import type { PendingLogin } from '../http/attempts.js';
+import type { BrowserAttempt } from '../http/attempts.js';
 import { textField } from '../http/body.js';
 import { endLogin, showFailure } from '../http/login-endings.js';
 import { takeCallback } from '../http/routes/callback.js';
@@ -8,7 +8,7 @@ import { refusePrefetch } from '../http/routes/login.js';
 import { handOut, type DropIn } from './drop-in.js';
 
 /** Marked, because `/auth/login` may share the callback address that is registered with NPR. */
-type DropInLogin = PendingLogin & { dropIn?: true };
+type DropInLogin = BrowserAttempt & { dropIn?: true };
 
 export async function login(dropIn: DropIn, ctx: Context): Promise<void> {
   const { web, provider, redirectUri, clientUrl } = dropIn;

@@ -1,7 +1,7 @@
 import type { Context } from 'koa';
 import { CloakroomError } from '../../shared/errors.js';
 import { hasCode } from '../errors.js';
-import { disconnect } from '../flows/logout.js';
+import { leave } from '../flows/logout.js';
 import { readFields, textField, type Fields } from '../http/body.js';
 import type { Tokens } from '../oauth/types.js';
 import { withDeadline } from '../sessions/deadline.js';
@@ -17,7 +17,7 @@ export async function logout(dropIn: DropIn, ctx: Context): Promise<void> {
   const named = namedTokens({ ...ctx.query, ...body });
 
   const ticket = web.tickets.read(ctx.req);
-  const ended = ticket && (await disconnect(web, ticket, { reason: 'user', only: provider.name }));
+  const ended = ticket && (await leave(web, ticket, provider.name));
   if (ticket && (await web.sessions.read(ticket))) web.tickets.renew(ctx);
   else web.tickets.issue(ctx, undefined);
 

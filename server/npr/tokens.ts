@@ -1,12 +1,11 @@
 import type { Context } from 'koa';
 import { CloakroomError } from '../../shared/errors.js';
+import { GUEST_GRANT } from '../config/npr.js';
 import { hasCode, loginRequired } from '../errors.js';
 import { connect } from '../flows/connect.js';
 import { textField } from '../http/body.js';
 import { refusePrefetch } from '../http/routes/login.js';
 import { admit, handOut, type DropIn, type TokenBody } from './drop-in.js';
-
-const GUEST_GRANT = 'temporary_user';
 
 /**
  * The page calls this because its token was refused, but does not say which that was. If the

@@ -86,12 +86,13 @@ function override(preset: Addresses, config: ProviderConfig, apiTarget?: string)
     });
     return { issuer, endpoints, apis: given.api ? undefined : preset.apis };
   }
-  // No connection works without its tenants, so their list moves along with the API.
-  const { tenants } = preset.endpoints;
+  // These are calls to the API, so they move along with it.
+  const { tenants, inherit } = preset.endpoints;
   return {
     issuer: config.issuer,
     endpoints: withoutUndefined({
       tenants: tenants && moveTo(originOf(api ?? server), tenants),
+      inherit: inherit && moveTo(originOf(given.userinfo ?? api ?? server), inherit),
       ...given,
       api,
     }),

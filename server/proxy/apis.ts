@@ -1,4 +1,3 @@
-import { configError, type Problem } from '../config/problems.js';
 import type { Config } from '../config/schema.js';
 import type { Providers } from '../flows/providers.js';
 import type { Provider } from '../oauth/types.js';
@@ -18,14 +17,9 @@ export interface Api {
 
 /** The longest prefix comes first, so that the first match is the best. */
 export function mountApis({ apis }: Config, providers: Providers): Api[] {
-  const problems: Problem[] = [];
   const mounted = Object.entries(apis).flatMap(([prefix, { target, credential, ...settings }]) => {
     const provider = providers.pick(settings.provider);
     const targets = Object.entries(target ? { '': target } : provider.apis);
-    if (targets.length === 0) {
-      const message = "is required, since no preset gives this provider's API address";
-      problems.push({ path: ['apis', prefix, 'target'], message });
-    }
     const headers = Object.fromEntries(new Headers(settings.headers));
     const methods = settings.methods?.includes('GET')
       ? [...new Set([...settings.methods, 'HEAD'])]
@@ -35,6 +29,5 @@ export function mountApis({ apis }: Config, providers: Providers): Api[] {
       return { prefix: prefix + subPath, origin, basePath, provider, credential, methods, headers };
     });
   });
-  if (problems.length > 0) throw configError(problems);
   return mounted.sort((a, b) => b.prefix.length - a.prefix.length);
 }

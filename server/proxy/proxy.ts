@@ -2,7 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Pool } from 'undici';
 import { isUnder } from '../http/paths.js';
 import type { Web } from '../http/web.js';
-import type { Api } from './apis.js';
+import { mountApis } from './apis.js';
 import { ProxiedCall, type Upstream } from './call.js';
 import { Streams } from './streams.js';
 
@@ -11,9 +11,9 @@ export class ApiProxy {
   readonly #streams = new Streams();
   readonly #upstreams: Upstream[];
 
-  constructor(web: Web, apis: Api[]) {
+  constructor(web: Web) {
     const headersTimeout = Math.ceil(web.config.limits.apiTimeoutSeconds * 1000);
-    this.#upstreams = apis.map((api) => ({
+    this.#upstreams = mountApis(web.config, web.providers).map((api) => ({
       web,
       api,
       // No limit on a silent body: that is what an event stream looks like.

@@ -6,6 +6,7 @@ import { UsageError } from '../../server/cli/failure.js';
 import { init } from '../../server/cli/init.js';
 import { loadConfig } from '../../server/config/load.js';
 import { presets } from '../../server/providers/index.js';
+import { runCommand } from '../support/command.js';
 import { capture, testFolder } from './fixtures.js';
 
 async function run(line: string, folder = testFolder()) {
@@ -113,4 +114,17 @@ test.each([
   expect(error).toBeInstanceOf(UsageError);
   expect(error?.message).toContain(message);
   expect(readdirSync(folder)).toEqual([]);
+});
+
+test("NPR's hosts are mounted where its client looks for them", async () => {
+  expect(JSON.parse((await run('--preset npr')).read('cloakroom.json')).apis).toEqual({
+    '/npr': {},
+  });
+});
+
+test('a file that cannot be written is named, with no stack trace', async () => {
+  const { code, stderr } = await runCommand(['init'], {
+    cwd: testFolder({ '.env/pyvenv.cfg': '' }),
+  });
+  expect([code, stderr]).toEqual([1, expect.stringMatching(/^EISDIR.*\.env'\n$/)]);
 });

@@ -33,7 +33,7 @@ test('every problem is listed by its path, in one run, with no value printed', (
       providers: { main },
       apis: {
         '/api': { target: 'https://never-printed@api.example.com', provider: 'mian' },
-        api: {},
+        api: { target: 'https://api.example.com' },
       },
       alowedOrigins: [],
       rateLimit: { logn: 5 },

@@ -241,8 +241,15 @@ describe('a temporary user', () => {
     expect((await browser.session()).authenticated).toBe(false);
   });
 
-  test('is not made without the opt-in, for another client, or on a guess', async () => {
-    const [off, on] = [await startDropIn(), await startDropIn(WITH_GUESTS)];
+  test('logs out the listener whose place it takes', async () => {
+    const { browser, state } = await signedIn({ npr: WITH_GUESTS.npr });
+    const { access_token: listeners } = (await post(browser, '/refresh')).json;
+    expect((await browser.send('/oauth2/temporary')).status).toBe(200);
+    await eventually(() => expect(state.find('accessToken', listeners)).toBeUndefined());
+  });
+
+  test('is not made when turned off, for another client, or on a guess', async () => {
+    const [off, on] = [await startDropIn({ provider: { grants: [] } }), await startDropIn()];
     const replies = await Promise.all([
       off.visitor().send('/oauth2/temporary'),
       on.visitor().send('/oauth2/temporary?clientId=other'),

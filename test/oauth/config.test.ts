@@ -61,6 +61,21 @@ test('overriding one lesser endpoint keeps the rest of the preset', () => {
   expect(provider.apis).toEqual({ '': 'https://api.github.com' });
 });
 
+test("a moved preset's calls to its API move with it", () => {
+  const endpoints = { token: 'http://127.0.0.1:1/token', userinfo: 'http://127.0.0.1:2/v2/user' };
+  const config = providerSchema.parse({
+    preset: 'npr',
+    clientId: 'id',
+    clientSecret: 'secret',
+    endpoints,
+  });
+  const addresses = providerAddresses(config).map(([, url]) => url);
+  expect(addresses).toEqual([
+    'http://127.0.0.1:2/v2/user/inherit?temp_user={sub}',
+    ...Object.values(endpoints),
+  ]);
+});
+
 test("Looker's API is on its own host unless told otherwise", () => {
   const provider = providerOf({
     preset: 'looker',

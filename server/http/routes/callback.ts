@@ -5,7 +5,7 @@ import { CALLBACK_ROUTE } from '../../../shared/names.js';
 import { finishLogin, redirectUriOf } from '../../flows/login.js';
 import type { Provider } from '../../oauth/types.js';
 import type { Ticket } from '../../sessions/ticket.js';
-import type { PendingLogin } from '../attempts.js';
+import type { BrowserAttempt } from '../attempts.js';
 import { readFields } from '../body.js';
 import { endLogin, showFailure } from '../login-endings.js';
 import { bouncePage } from '../pages.js';
@@ -26,7 +26,7 @@ export function callbackRoute(router: Router, web: Web): void {
 
 /** How a callback went. Without a `login`, it belongs to none that this browser has under way. */
 interface Landing {
-  login?: PendingLogin;
+  login?: BrowserAttempt;
   ticket?: Ticket;
   error?: unknown;
 }
@@ -78,7 +78,7 @@ async function finish(
   web: Web,
   ctx: Context,
   provider: Provider,
-  login: PendingLogin,
+  login: BrowserAttempt,
   response: URLSearchParams,
 ): Promise<Landing> {
   const { tickets, attempts } = web;
@@ -96,7 +96,7 @@ async function finish(
 }
 
 /** A cross-site POST brings no Lax cookie, and a cross-site redirect no Strict one. */
-function lacksCookies(web: Web, ctx: Context, login: PendingLogin | undefined): boolean {
+function lacksCookies(web: Web, ctx: Context, login: BrowserAttempt | undefined): boolean {
   if (!login) return ctx.method === 'POST';
   return web.cookies.sameSite === 'strict' && !web.tickets.read(ctx.req);
 }
@@ -110,7 +110,7 @@ async function readResponse({ config }: Web, ctx: Context): Promise<URLSearchPar
   return response;
 }
 
-function isFor(login: PendingLogin): (provider: Provider) => boolean {
+function isFor(login: BrowserAttempt): (provider: Provider) => boolean {
   return ({ name }) => name === login.provider;
 }
 
