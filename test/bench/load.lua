@@ -8,6 +8,9 @@ function init(args)
   for cookie in io.lines(args[1]) do
     table.insert(requests, wrk.format("GET", nil, { Cookie = cookie, ["X-CSRF"] = "1" }))
   end
+  -- Each run starts somewhere new, or short ones would all use the same few sessions.
+  math.randomseed(os.time())
+  turn = math.random(#requests)
 end
 
 function request()

@@ -64,18 +64,18 @@ export async function scale({ provider, upstream, rounds, seconds }) {
   for (const count of [100_000, 1_000_000]) {
     const config = configFor(provider.config, upstream);
     const cookies = await seed(config, count, 100_000);
-    const server = await serve(config, WITH_HEAP_PROBE);
-    servers.push({ count, server });
-    targets[`${count} stored, 10000 in use`] = {
-      url: server.url,
-      cookies: cookies.filter((_, i) => i % 10 === 0),
-    };
-    targets[`${count} stored, 100000 in use`] = { url: server.url, cookies };
+    // A process for each load, so that the wide one does not empty the other's caches.
+    for (const inUse of [cookies.filter((_, i) => i % 10 === 0), cookies]) {
+      const name = `${count} stored, ${inUse.length} in use`;
+      const server = await serve(config, WITH_HEAP_PROBE);
+      servers.push({ name, server });
+      targets[name] = { url: server.url, cookies: inUse };
+    }
   }
   execFileSync('sync');
   console.table(await race(targets, rounds, seconds));
-  for (const { count, server } of servers) {
-    console.log(`Live heap with ${count} stored: ${await liveHeap(server)} MB`);
+  for (const { name, server } of servers) {
+    console.log(`Live heap with ${name}: ${await liveHeap(server)} MB`);
     await server.stop();
   }
 }
