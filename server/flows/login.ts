@@ -12,7 +12,10 @@ export interface Attempt {
   proof: LoginProof;
 }
 
-export function redirectUriOf({ site }: Services, provider: Provider): string {
+export function redirectUriOf(
+  { site }: Pick<Services, 'site'>,
+  provider: Pick<Provider, 'name' | 'redirectUri'>,
+): string {
   return provider.redirectUri ?? `${site.authUrl}${CALLBACK_ROUTE}/${provider.name}`;
 }
 

@@ -7,6 +7,7 @@ import type { Release } from '../sessions/leases.js';
 import { withConnection, withoutConnections, type StoredConnection } from '../sessions/record.js';
 import type { Ticket } from '../sessions/ticket.js';
 import type { Services } from './services.js';
+import { SharedWork } from './shared-work.js';
 
 const SAVE_RETRY = 250;
 /** How long `close` waits for the store to take tokens that would otherwise be lost. */
@@ -33,7 +34,7 @@ interface Rotation {
  * lease, and the result is saved whether or not anyone is still waiting for it.
  */
 export class Refresher {
-  readonly #running = new Map<string, Promise<StoredConnection>>();
+  readonly #jobs = new SharedWork<StoredConnection>();
   readonly #unsaved = new Map<string, Rotation>();
   readonly #retries: NodeJS.Timeout;
   #closing = false;
@@ -59,7 +60,7 @@ export class Refresher {
   /** Finishes the refreshes in flight, and starts no more. */
   async close(): Promise<void> {
     this.#closing = true;
-    await Promise.allSettled(this.#running.values());
+    await Promise.allSettled(this.#jobs.running.values());
     const deadline = Date.now() + CLOSE_GRACE;
     while (this.#unsaved.size > 0 && Date.now() < deadline) await sleep(SAVE_RETRY);
     clearInterval(this.#retries);
@@ -70,12 +71,7 @@ export class Refresher {
   }
 
   #share(job: Job): Promise<StoredConnection> {
-    let running = this.#running.get(job.id);
-    if (!running) {
-      running = this.#run(job).finally(() => this.#running.delete(job.id));
-      this.#running.set(job.id, running);
-    }
-    return running;
+    return this.#jobs.run(job.id, () => this.#run(job));
   }
 
   async #run(job: Job): Promise<StoredConnection> {

@@ -6,6 +6,7 @@ import type { Envelopes } from '../sessions/envelope.js';
 import { keyFor, Records } from '../sessions/records.js';
 import type { Store } from '../sessions/stores/store.js';
 import type { Providers } from './providers.js';
+import { SharedWork } from './shared-work.js';
 
 const QUEUE = 'revocations';
 const GIVE_UP_AFTER = 7 * 86_400_000;
@@ -24,7 +25,7 @@ interface Revocation {
 /** Revokes tokens, and keeps at it across failures and restarts: the queue is in the store. */
 export class Revocations {
   readonly #records: Records<Revocation>;
-  readonly #trying = new Map<string, Promise<boolean>>();
+  readonly #tries = new SharedWork<boolean>();
   #retry?: NodeJS.Timeout;
   #delay = FIRST_RETRY;
   #closed = false;
@@ -64,7 +65,7 @@ export class Revocations {
   async close(): Promise<void> {
     this.#closed = true;
     clearTimeout(this.#retry);
-    await withDeadline(Promise.all(this.#trying.values()), PATIENCE).catch(() => {});
+    await withDeadline(Promise.all(this.#tries.running.values()), PATIENCE).catch(() => {});
   }
 
   #schedule(delay: number): void {
@@ -85,14 +86,7 @@ export class Revocations {
   }
 
   #try(key: string, failing?: Set<string>): Promise<boolean> {
-    let trying = this.#trying.get(key);
-    if (!trying) {
-      trying = this.#revoke(key, failing)
-        .catch(() => false)
-        .finally(() => this.#trying.delete(key));
-      this.#trying.set(key, trying);
-    }
-    return trying;
+    return this.#tries.run(key, () => this.#revoke(key, failing).catch(() => false));
   }
 
   async #revoke(key: string, failing?: Set<string>): Promise<boolean> {

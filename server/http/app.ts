@@ -4,7 +4,7 @@ import type { Middleware } from 'koa';
 import { CloakroomError } from '../../shared/errors.js';
 import { nprProxyRoutes } from '../npr/routes.js';
 import type { Provider } from '../oauth/types.js';
-import { answerErrors } from './guards.js';
+import { answerErrors, refuseMethod } from './guards.js';
 import { isUnder, pathOf } from './paths.js';
 import { callbackRoute, handleCallback } from './routes/callback.js';
 import { connectRoutes } from './routes/connect.js';
@@ -83,7 +83,6 @@ function refuseUnrouted(router: Router): Middleware {
   return (ctx) => {
     const methods = router.match(ctx.path, ctx.method).path.flatMap((layer) => layer.methods);
     if (methods.length === 0) throw new CloakroomError('not_found', 'The BFF has no such route.');
-    ctx.set('allow', methods.join(', '));
-    throw new CloakroomError('method_not_allowed', `This route takes ${methods.join(' or ')}.`);
+    refuseMethod(ctx, methods);
   };
 }

@@ -1,5 +1,5 @@
 import type { Context, Middleware } from 'koa';
-import type { CloakroomError } from '../../shared/errors.js';
+import { CloakroomError } from '../../shared/errors.js';
 import { asCloakroomError } from '../errors.js';
 import { readFields, type Fields } from './body.js';
 import { errorBody, errorHeaders, OWN_HEADERS, statusOf } from './errors.js';
@@ -27,6 +27,11 @@ export function setFailure({ monitor }: Web, ctx: Context, thrown: unknown): Clo
   ctx.status = statusOf(error);
   ctx.set(errorHeaders(error));
   return error;
+}
+
+export function refuseMethod(ctx: Context, allowed: string[]): never {
+  ctx.set('allow', allowed.join(', '));
+  throw new CloakroomError('method_not_allowed', `This route takes ${allowed.join(' or ')}.`);
 }
 
 /** A POST from the SDK: checked for CSRF, and its body read, before the handler sees it. */

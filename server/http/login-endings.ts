@@ -26,8 +26,13 @@ export function endLogin(web: Web, ctx: Context, login: BrowserAttempt, failure?
     // Appended as text, because URLSearchParams would respell the rest of the query.
     url.search += `${url.search ? '&' : ''}${ERROR_PARAM}=${error.code}`;
   }
+  redirect(ctx, url.href);
+}
+
+/** Unlike `ctx.redirect`, it leaves the address as it is spelled. */
+export function redirect(ctx: Context, url: string): void {
   ctx.status = ctx.method === 'POST' ? 303 : 302;
-  ctx.set('location', url.href);
+  ctx.set('location', url);
 }
 
 export function endPopup(

@@ -2,6 +2,7 @@ import { hasCode, loginRequired } from '../errors.js';
 import { freshConnection } from '../flows/access.js';
 import { disconnect } from '../flows/logout.js';
 import type { Services } from '../flows/services.js';
+import { SharedWork } from '../flows/shared-work.js';
 import { signIn } from '../flows/sign-in.js';
 import type { Caller, Provider } from '../oauth/types.js';
 import { keyFor, Records } from '../sessions/records.js';
@@ -27,7 +28,7 @@ type Decide = (waiting: Ticket) => Promise<Outcome>;
  */
 export class Adoptions {
   readonly #records: Records<Outcome & { expiresAt: number }>;
-  readonly #running = new Map<string, Promise<Outcome>>();
+  readonly #settling = new SharedWork<Outcome>();
 
   constructor(
     private readonly services: Services,
@@ -48,19 +49,14 @@ export class Adoptions {
 
   /** Logs out whatever the token stands for, even while it is being adopted. */
   async abandon(token: string): Promise<void> {
-    await this.#running.get(token)?.catch(() => {});
+    await this.#settling.running.get(token)?.catch(() => {});
     const ticket = await this.#ticketOf(await this.#settle(token, (waiting) => this.#end(waiting)));
     if (ticket) await this.#end(ticket);
   }
 
   /** Gives what became of a token. If nothing has yet, `decide` runs, in one process at a time. */
   #settle(token: string, decide: Decide): Promise<Outcome> {
-    let running = this.#running.get(token);
-    if (!running) {
-      running = this.#underLease(token, decide).finally(() => this.#running.delete(token));
-      this.#running.set(token, running);
-    }
-    return running;
+    return this.#settling.run(token, () => this.#underLease(token, decide));
   }
 
   async #underLease(token: string, decide: Decide): Promise<Outcome> {

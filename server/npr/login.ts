@@ -2,7 +2,7 @@ import type { Context } from 'koa';
 import { startLogin } from '../flows/login.js';
 import type { BrowserAttempt } from '../http/attempts.js';
 import { textField } from '../http/body.js';
-import { endLogin, showFailure } from '../http/login-endings.js';
+import { endLogin, redirect, showFailure } from '../http/login-endings.js';
 import { takeCallback } from '../http/routes/callback.js';
 import { refusePrefetch } from '../http/routes/login.js';
 import { handOut, type DropIn } from './drop-in.js';
@@ -41,9 +41,4 @@ export async function callback(dropIn: DropIn, ctx: Context): Promise<void> {
     );
   }
   redirect(ctx, clientUrl);
-}
-
-function redirect(ctx: Context, url: string): void {
-  ctx.status = ctx.method === 'POST' ? 303 : 302;
-  ctx.set('location', url);
 }

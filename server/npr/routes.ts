@@ -1,7 +1,6 @@
 import type { Context } from 'koa';
-import { CloakroomError } from '../../shared/errors.js';
 import type { NprProxyConfig } from '../config/npr.js';
-import { setFailure } from '../http/guards.js';
+import { refuseMethod, setFailure } from '../http/guards.js';
 import type { Web } from '../http/web.js';
 import { Adoptions } from './adoptions.js';
 import { NprCookies } from './cookies.js';
@@ -54,7 +53,7 @@ export function nprProxyRoutes(
     ROUTES.flatMap(([path, methods, handle]) => {
       async function answer(ctx: Context): Promise<void> {
         try {
-          checkMethod(ctx, methods);
+          if (!methods.includes(ctx.method)) refuseMethod(ctx, methods);
           await handle(dropIn, ctx);
         } catch (thrown) {
           const { code, message } = setFailure(web, ctx, thrown);
@@ -64,10 +63,4 @@ export function nprProxyRoutes(
       return [`${base}${path}`, `${base}${path}/`].map((spelling) => [spelling, answer] as const);
     }),
   );
-}
-
-function checkMethod(ctx: Context, methods: string[]): void {
-  if (methods.includes(ctx.method)) return;
-  ctx.set('allow', methods.join(', '));
-  throw new CloakroomError('method_not_allowed', `This route takes ${methods.join(' or ')}.`);
 }

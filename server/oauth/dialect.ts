@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { headerMap } from '../config/fields.js';
+import { isJson } from './data.js';
 
 const word = z.string().min(1);
 const words = z.record(word, word);
@@ -116,11 +117,7 @@ export function mergeDialects<T extends object>(base: T, overrides: T): T {
   for (const [name, value] of Object.entries(overrides)) {
     const old = merged[name];
     if (value !== undefined)
-      merged[name] = isMap(old) && isMap(value) ? mergeDialects(old, value) : value;
+      merged[name] = isJson(old) && isJson(value) ? mergeDialects(old, value) : value;
   }
   return merged as T;
-}
-
-function isMap(value: unknown): value is object {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
 }

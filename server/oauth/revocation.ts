@@ -1,5 +1,5 @@
 import * as oidc from 'openid-client';
-import { CloakroomError } from '../../shared/errors.js';
+import { hasCode } from '../errors.js';
 import type { AppToken } from './app-token.js';
 import type { CallOptions } from './adapter.js';
 import type { AuthServer } from './auth-server.js';
@@ -87,7 +87,7 @@ async function withLiveAccessToken(
   try {
     return await refresh(server, app, tokens, options);
   } catch (error) {
-    if (error instanceof CloakroomError && error.code === 'login_required') return undefined;
+    if (hasCode(error, 'login_required')) return undefined;
     throw error;
   }
 }

@@ -4,7 +4,7 @@ import { CloakroomError } from '../../../shared/errors.js';
 import { LOGIN_ROUTE } from '../../../shared/names.js';
 import { redirectUriOf, startLogin } from '../../flows/login.js';
 import { textField } from '../body.js';
-import { endPopup, showFailure, type Destination } from '../login-endings.js';
+import { endPopup, redirect, showFailure, type Destination } from '../login-endings.js';
 import { resolveReturnTo } from '../return-to.js';
 import type { Web } from '../web.js';
 
@@ -32,8 +32,7 @@ export function loginRoute(router: Router, web: Web): void {
         prompt: param('prompt'),
       });
       attempts.add(ctx, { ...attempt, ...destination });
-      ctx.status = 302;
-      ctx.set('location', url);
+      redirect(ctx, url);
     } catch (error) {
       if (destination?.popup !== undefined) endPopup(web, ctx, destination, error);
       else showFailure(web, ctx, error, { provider: providerName, ...destination });
