@@ -43,7 +43,8 @@ export class Relay implements Dispatcher.DispatchHandler {
     if (status === 304) return this.onResponseEnd();
     if ('content-length' in headers) this.#length = Number(headers['content-length']);
     // A reply of unknown length may be an event stream, whose first bytes are a long way off.
-    else this.res.flushHeaders();
+    // This sends the head now, as flushHeaders would, but without spelling it as UTF-8.
+    else this.res.write('', 'latin1');
   }
 
   onResponseData(controller: Controller, chunk: Buffer): void {

@@ -98,16 +98,20 @@ describe('a call passes untouched', () => {
     ]);
   });
 
-  test('with a header that is not ASCII', async () => {
+  test.each([
+    ['a short body', 'Content-Length: 1\r\n\r\nx'],
+    ['a long body', `Content-Length: 20000\r\n\r\n${'x'.repeat(20_000)}`],
+    ['an empty body', 'Content-Length: 0\r\n\r\n'],
+    ['a chunked body', 'Transfer-Encoding: chunked\r\n\r\n1\r\nx\r\n0\r\n\r\n'],
+  ])('with headers that are not ASCII, and %s', async (_, rest) => {
     const { visitor, api } = await start();
     const name = Buffer.from('attachment; filename="日本語.txt"').toString('latin1');
-    api.respond((req) =>
-      req.socket.end(
-        `HTTP/1.1 200 OK\r\nContent-Length: 1\r\nContent-Disposition: ${name}\r\n\r\nx`,
-        'latin1',
-      ),
-    );
-    expect((await visitor.call('/api/file')).headers['content-disposition']).toBe(name);
+    const head = `HTTP/1.1 200 OK\r\nX-Name: ${name}\r\nContent-Disposition: ${name}\r\n`;
+    api.respond((req) => req.socket.end(head + rest, 'latin1'));
+    expect((await visitor.call('/api/file')).headers).toMatchObject({
+      'x-name': name,
+      'content-disposition': name,
+    });
   });
 });
 
