@@ -16,6 +16,7 @@ import type { SessionRecord } from '../sessions/record.js';
 import type { Ticket } from '../sessions/ticket.js';
 import type { Api } from './apis.js';
 import { requestHeaders, responseHeaders } from './headers.js';
+import type { Outbox } from './outbox.js';
 import { addParams, hideParams, type Outgoing } from './params.js';
 import { upstreamPath } from './path.js';
 import { Relay, type RelayHooks } from './relay.js';
@@ -27,6 +28,7 @@ export interface Upstream {
   web: Web;
   api: Api;
   pool: Dispatcher;
+  outbox: Outbox;
   streams: Streams;
 }
 
@@ -115,7 +117,7 @@ export class ProxiedCall implements RelayHooks {
 
   async #send(): Promise<void> {
     const { req, res } = this;
-    const { web, api, pool } = this.upstream;
+    const { web, api, pool, outbox } = this.upstream;
     const method = req.method ?? 'GET';
     const call = { method, url: api.origin + pathOf(this.#path), caller: web.callerOf(req) };
 
@@ -146,8 +148,10 @@ export class ProxiedCall implements RelayHooks {
         headers: outgoing.headers,
         body: outgoing.body ?? (hasBody(req) ? uploadOf(req, res) : null),
         upgrade: res instanceof HandshakeResponse ? 'websocket' : null,
+        // The default guards pipelining, which is off, at the cost of a pass over undici's queue.
+        blocking: false,
       },
-      new Relay(res, this),
+      new Relay(res, outbox, this),
     );
   }
 }

@@ -4,6 +4,7 @@ import { isUnder } from '../http/paths.js';
 import type { Web } from '../http/web.js';
 import { mountApis } from './apis.js';
 import { ProxiedCall, type Upstream } from './call.js';
+import { Outbox } from './outbox.js';
 import { Streams } from './streams.js';
 
 /** The mounted APIs, each with its pool of connections. */
@@ -13,11 +14,13 @@ export class ApiProxy {
 
   constructor(web: Web) {
     const headersTimeout = Math.ceil(web.config.limits.apiTimeoutSeconds * 1000);
+    const outbox = new Outbox();
     this.#upstreams = mountApis(web.config, web.providers).map((api) => ({
       web,
       api,
       // No limit on a silent body: that is what an event stream looks like.
       pool: new Pool(api.origin, { headersTimeout, bodyTimeout: 0 }),
+      outbox,
       streams: this.#streams,
     }));
   }

@@ -2,9 +2,10 @@ import type { IncomingHttpHeaders, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import type { Dispatcher } from 'undici';
 import { CloakroomError } from '../../shared/errors.js';
+import type { Outbox } from './outbox.js';
 import { tunnel } from './websocket.js';
 
-const SMALL_BODY = 8192;
+const SMALL_CHUNK = 8192;
 
 type Controller = Dispatcher.DispatchController;
 
@@ -20,10 +21,10 @@ export interface RelayHooks {
 export class Relay implements Dispatcher.DispatchHandler {
   #controller?: Controller;
   #done = false;
-  #length?: number;
 
   constructor(
     private readonly res: ServerResponse,
+    private readonly outbox: Outbox,
     private readonly hooks: RelayHooks,
   ) {
     res.on('close', () => this.#abandon());
@@ -38,23 +39,20 @@ export class Relay implements Dispatcher.DispatchHandler {
     if (status < 200) return;
     const headers = this.hooks.onHead(status, incoming);
     if (!headers) return this.#abandon();
+    this.outbox.hold(this.res);
     this.res.writeHead(status, headers);
     // Its Content-Length is that of a body not sent, which undici would take for one cut short.
     if (status === 304) return this.onResponseEnd();
-    if ('content-length' in headers) this.#length = Number(headers['content-length']);
-    // A reply of unknown length may be an event stream, whose first bytes are a long way off.
-    // This sends the head now, as flushHeaders would, but without spelling it as UTF-8.
-    else this.res.write('', 'latin1');
+    // A reply of unknown length may be an event stream, whose first bytes are a long way off. An
+    // empty write sends its head byte for byte, where flushHeaders would encode it as UTF-8.
+    if (!('content-length' in headers)) this.res.write('', 'latin1');
   }
 
   onResponseData(controller: Controller, chunk: Buffer): void {
     if (this.#done) return;
-    if (chunk.length === this.#length && chunk.length <= SMALL_BODY) {
-      // Node joins a string to the head and writes once. Latin-1 maps every byte to itself.
-      this.#done = true;
-      return void this.res.end(chunk.toString('latin1'), 'latin1');
-    }
-    if (this.res.write(chunk)) return;
+    // Node joins a string to the head, which makes one write. Latin-1 maps every byte to itself.
+    const data = chunk.length <= SMALL_CHUNK ? chunk.toString('latin1') : chunk;
+    if (this.res.write(data, 'latin1')) return;
     controller.pause();
     this.res.once('drain', () => controller.resume());
   }
@@ -62,7 +60,7 @@ export class Relay implements Dispatcher.DispatchHandler {
   onResponseEnd(): void {
     if (this.#done) return;
     this.#done = true;
-    this.res.end();
+    this.outbox.end(this.res);
   }
 
   onRequestUpgrade(
