@@ -88,16 +88,22 @@ export class Records<T> {
     }
   }
 
-  async #open(key: string, envelope: string | undefined): Promise<Opened<T> | undefined> {
+  /** Not async, so that a record already open costs the hot path no promise. */
+  #open(key: string, envelope?: string): Opened<T> | undefined | Promise<Opened<T> | undefined> {
     if (envelope === undefined) return undefined;
-    let entry = this.#opened.get(key);
-    if (entry?.envelope !== envelope) {
-      const opened = await this.envelopes.open<T>(key, envelope);
-      if (!opened) return undefined;
-      entry = { ...opened, envelope };
-      this.#opened.set(key, entry);
-    }
-    return this.expiryOf(entry.value) > Date.now() ? entry : undefined;
+    const entry = this.#opened.get(key);
+    return entry?.envelope === envelope ? this.#unexpired(entry) : this.#unseal(key, envelope);
+  }
+
+  async #unseal(key: string, envelope: string): Promise<Opened<T> | undefined> {
+    const opened = await this.envelopes.open<T>(key, envelope);
+    if (!opened) return undefined;
+    this.#opened.set(key, { ...opened, envelope });
+    return this.#unexpired(opened);
+  }
+
+  #unexpired(opened: Opened<T>): Opened<T> | undefined {
+    return this.expiryOf(opened.value) > Date.now() ? opened : undefined;
   }
 
   #ttl(value: T): number {
