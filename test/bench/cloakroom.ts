@@ -8,6 +8,8 @@ import { TicketCodec } from '../../server/http/tickets/codec.js';
 import { freePort } from '../support/command.js';
 import { here, MB, PROXY_CORE, scratch, startPinned, type Server } from './machine.js';
 
+/** How many sessions the load is spread over. */
+export const ACTIVE = 10_000;
 const DAY = 86_400_000;
 const token = (length: number) => randomBytes(length * 0.75).toString('base64url');
 
@@ -34,10 +36,14 @@ export async function serve(config: object, nodeOptions: string[] = []) {
 
 export const WITH_HEAP_PROBE = ['--expose-gc', '--import', here('programs/heap-probe.js')];
 
-export async function liveHeap({ child }: Server) {
+/** Signals the probe that was loaded into a server, and gives what it prints. */
+export async function prompt({ child }: Server) {
   child.kill('SIGUSR2');
-  const [line] = await once(child.stdout, 'data');
-  return Math.round(Number(/heap (\d+)/.exec(line)[1]) / MB);
+  return `${await once(child.stdout, 'data')}`;
+}
+
+export async function liveHeap(server: Server) {
+  return Math.round(Number(/heap (\d+)/.exec(await prompt(server))[1]) / MB);
 }
 
 /**

@@ -12,8 +12,11 @@ import { nginxConfig } from '../support/nginx.js';
 /** The proxy under test has one core to itself. Everything else shares the other. */
 export const PROXY_CORE = '0';
 export const LOAD_CORE = '1';
-/** V8 compiles on the one core too, and takes about this long to finish. */
-const WARM_UP_SECONDS = 15;
+/**
+ * In seconds. V8 compiles on the one core too, and starts again when it first meets a pause or a
+ * closing connection, so the warm-up has both.
+ */
+const WARM_UP_TURNS = [10, 2, 2, 2, 2, 2];
 export const MB = 1024 * 1024;
 
 export const scratch = makeFolder();
@@ -98,10 +101,14 @@ export async function load({ url, cookies }: Target, seconds: number) {
   return result as { perSecond: number; p99: number };
 }
 
+export async function warmUp(targets: Target[]) {
+  for (const seconds of WARM_UP_TURNS) for (const target of targets) await load(target, seconds);
+}
+
 /** Warms each target up, then gives each the same number of turns. Gives the medians. */
 export async function race(targets: Record<string, Target>, rounds: number, seconds: number) {
   const entries = Object.entries(targets).map(([name, target]) => ({ name, target, runs: [] }));
-  for (const { target } of entries) await load(target, WARM_UP_SECONDS);
+  await warmUp(Object.values(targets));
   for (let round = 0; round < rounds; round++) {
     for (const { target, runs } of entries) runs.push(await load(target, seconds));
   }

@@ -1,4 +1,4 @@
-/** `npm run bench -- [peers] [scale] [streams] [flows] [--rounds N] [--seconds N]`; by default, all. */
+/** `npm run bench -- [PART...] [--rounds N] [--seconds N]`; by default, every part. */
 import { execFileSync, spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { cpus } from 'node:os';
@@ -6,10 +6,11 @@ import { parseArgs } from 'node:util';
 import { startScriptedProvider } from '../support/scripted-provider.js';
 import { flows } from './flows.js';
 import { LOAD_CORE, startUpstream } from './machine.js';
+import { profile } from './profile.js';
 import { streams } from './streams.js';
 import { peers, scale } from './throughput.js';
 
-const PARTS = { peers, scale, streams, flows };
+const PARTS = { peers, profile, scale, streams, flows };
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: { rounds: { type: 'string', default: '15' }, seconds: { type: 'string', default: '2' } },

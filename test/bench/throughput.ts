@@ -1,11 +1,10 @@
 import { execFileSync } from 'node:child_process';
 import { Redis } from 'ioredis';
 import { startRedis } from '../support/redis.js';
-import { configFor, liveHeap, seed, serve, WITH_HEAP_PROBE } from './cloakroom.js';
+import { ACTIVE, configFor, liveHeap, seed, serve, WITH_HEAP_PROBE } from './cloakroom.js';
 import { race } from './machine.js';
 import { signedInAt, startApache, startNodePeer } from './peers.js';
 
-const ACTIVE = 10_000;
 const ratio = (a: number, b: number) => Number((a / b).toFixed(2));
 
 /** Ours beside the peers. The ratios are to each peer serving one session, which is its best case. */
@@ -24,11 +23,12 @@ export async function peers({ provider, upstream, rounds, seconds }) {
     serve(onFile),
     serve(onRedis),
     startNodePeer('bare', upstream, provider.config),
+    startNodePeer('relay', upstream, provider.config),
     startApache(upstream, provider.config),
     startApache(upstream, provider.config),
     startNodePeer('express', upstream, provider.config),
   ]);
-  const [file, shared, bare, apache, busyApache, express] = servers;
+  const [file, shared, bare, relay, apache, busyApache, express] = servers;
 
   const results = await race(
     {
@@ -36,6 +36,7 @@ export async function peers({ provider, upstream, rounds, seconds }) {
       'Apache, 1 session': await signedInAt(apache),
       'express-openid-connect': await signedInAt(express),
       'Apache, 10,000 sessions': await signedInAt(busyApache, ACTIVE),
+      'our relay, no checks': { url: relay.url, cookies: fileCookies.slice(0, 1) },
       'ours, file, 1 session': { url: file.url, cookies: fileCookies.slice(0, 1) },
       'ours, file, 10,000 sessions': { url: file.url, cookies: fileCookies },
       'ours, Redis, 10,000 sessions': { url: shared.url, cookies: redisCookies },

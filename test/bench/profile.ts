@@ -1,0 +1,54 @@
+import { readFileSync } from 'node:fs';
+import type { Profiler } from 'node:inspector';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { ACTIVE, configFor, prompt, seed, serve } from './cloakroom.js';
+import { here, load, scratch, warmUp } from './machine.js';
+
+/** By a frame's name and address; the first match wins. A frame with no match is its caller's. */
+const OWNERS: [string, RegExp][] = [
+  ['Writing to sockets', /^write(Latin1String|Utf8String|Buffer|v) $/],
+  ['Reading sockets, parsing requests, and the event loop', /^\((program|idle|root)\) $/],
+  ['Garbage collection', /^\(garbage collector\) $/],
+  ["Node's HTTP server, streams, timers and promises", / node:(?!buffer|internal\/buffer)/],
+  ['undici', /\/undici\//],
+  ['Cloakroom: reading the store', /\/lmdb\/|\/dist\/server\/sessions\/stores\//],
+  [
+    'Cloakroom: the ticket and the record',
+    /\/dist\/server\/(sessions|flows|http\/(tickets|cookies))/,
+  ],
+  ['Cloakroom: checks, headers and the relay', /\/dist\/server\//],
+];
+
+/** Where our time goes under the 10,000-session load, by V8's sampling profiler. */
+export async function profile({ provider, upstream, rounds, seconds }) {
+  const config = configFor(provider.config, upstream);
+  const cookies = await seed(config, ACTIVE);
+  const file = join(scratch.path, 'profile.json');
+  const profiler = `${pathToFileURL(here('programs/profiler.js'))}?to=${encodeURIComponent(file)}`;
+  const server = await serve(config, ['--import', profiler]);
+  const target = { url: server.url, cookies };
+
+  await warmUp([target]);
+  await prompt(server);
+  await load(target, rounds * seconds);
+  await prompt(server);
+  await server.stop();
+  console.table(sharesOf(JSON.parse(readFileSync(file, 'utf8'))));
+}
+
+function sharesOf({ nodes }: Profiler.Profile) {
+  const byId = new Map(nodes.map((node) => [node.id, node]));
+  const samples = new Map(OWNERS.map(([owner]) => [owner, 0]));
+
+  function count({ callFrame, hitCount, children = [] }: Profiler.ProfileNode, caller?: string) {
+    const frame = `${callFrame.functionName} ${callFrame.url}`;
+    const owner = OWNERS.find(([, pattern]) => pattern.test(frame))?.[0] ?? caller;
+    samples.set(owner, samples.get(owner) + hitCount);
+    for (const id of children) count(byId.get(id), owner);
+  }
+  count(nodes[0]);
+
+  const total = nodes.reduce((sum, { hitCount }) => sum + hitCount, 0);
+  return [...samples].map(([owner, hits]) => ({ owner, '%': Math.round((hits / total) * 100) }));
+}
