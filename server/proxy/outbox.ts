@@ -3,7 +3,7 @@ import type { Socket } from 'node:net';
 
 /**
  * Holds the replies that begin in one turn of the event loop, and sends them back to back at its
- * end. Each then takes one system call, and those cost far less in a row than one at a time.
+ * end. A small reply then takes one system call, and those cost less in a row than spread out.
  */
 export class Outbox {
   readonly #corked: Socket[] = [];

@@ -41,8 +41,9 @@ export class Relay implements Dispatcher.DispatchHandler {
     if (!headers) return this.#abandon();
     this.outbox.hold(this.res);
     this.res.writeHead(status, headers);
-    // Its Content-Length is that of a body not sent, which undici would take for one cut short.
-    if (status === 304) return this.onResponseEnd();
+    // These have no body. If one states a length, undici would take it for a body cut short.
+    const bodiless = status === 204 || status === 304 || this.res.req.method === 'HEAD';
+    if (bodiless) return this.onResponseEnd();
     // A reply of unknown length may be an event stream, whose first bytes are a long way off. An
     // empty write sends its head byte for byte, where flushHeaders would encode it as UTF-8.
     if (!('content-length' in headers)) this.res.write('', 'latin1');

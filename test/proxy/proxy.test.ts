@@ -99,6 +99,16 @@ describe('a call passes untouched', () => {
   });
 
   test.each([
+    ['GET', 204],
+    ['HEAD', 200],
+  ])('as a %s answered %i, in a host that forbids a body there', async (method, status) => {
+    const { visitor, api, server } = await start();
+    server.rejectNonStandardBodyWrites = true;
+    api.respond((_req, res) => res.writeHead(status).end());
+    expect((await visitor.call('/api/x', { method })).status).toBe(status);
+  });
+
+  test.each([
     ['a short body', 'Content-Length: 1\r\n\r\nx'],
     ['a long body', `Content-Length: 20000\r\n\r\n${'x'.repeat(20_000)}`],
     ['an empty body', 'Content-Length: 0\r\n\r\n'],
