@@ -13,7 +13,7 @@ import { peers, scale } from './throughput.js';
 const PARTS = { peers, profile, scale, streams, flows };
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { rounds: { type: 'string', default: '15' }, seconds: { type: 'string', default: '2' } },
+  options: { rounds: { type: 'string', default: '25' }, seconds: { type: 'string', default: '2' } },
 });
 
 const env = { PATH: `${process.env.PATH}:/usr/sbin` };
