@@ -2,6 +2,15 @@ import { expect, test } from 'vitest';
 import { startProvider } from '../support/rig.js';
 import { offline, slowReply, startBrowser, until } from './tab.js';
 
+/** A tab signed in at `main` and at `other`. */
+async function withTwoProviders() {
+  const other = await startProvider();
+  const browser = await startBrowser({ providers: { other: other.config } });
+  await browser.signIn();
+  await browser.navigate(`${browser.url}/auth/login?provider=other`);
+  return { auth: browser.openTab().auth, other };
+}
+
 test('the state goes from loading to signed out, and a subscriber hears each state once', async () => {
   const { auth, fire, count } = (await startBrowser()).openTab();
   const heard: string[] = [];
@@ -91,11 +100,7 @@ test('a logout that cannot reach the server says so, and does not pretend', asyn
 });
 
 test("logging out of one provider keeps the other's connection", async () => {
-  const other = await startProvider();
-  const browser = await startBrowser({ providers: { other: other.config } });
-  await browser.signIn();
-  await browser.navigate(`${browser.url}/auth/login?provider=other`);
-  const { auth } = browser.openTab();
+  const { auth } = await withTwoProviders();
   expect(Object.keys((await auth.ready).connections)).toHaveLength(2);
 
   await auth.logout({ provider: 'other' });
@@ -104,11 +109,7 @@ test("logging out of one provider keeps the other's connection", async () => {
 });
 
 test("one provider's outage does not sign the page out of another", async () => {
-  const other = await startProvider();
-  const browser = await startBrowser({ providers: { other: other.config } });
-  await browser.signIn();
-  await browser.navigate(`${browser.url}/auth/login?provider=other`);
-  const { auth } = browser.openTab();
+  const { auth, other } = await withTwoProviders();
   await auth.ready;
   await other.stop();
   await expect(auth.refresh({ provider: 'other' })).rejects.toMatchObject({
