@@ -34,8 +34,7 @@ function* conflicts(input: Record<string, unknown>): Generator<Problem> {
     const { provider, target } = asObject(api);
     yield* providerChoice(['apis', prefix, 'provider'], provider, providers);
     const name = typeof provider === 'string' ? provider : providers.join();
-    const settings = providerSchema.safeParse(asObject(input.providers)[name]).data;
-    if (target === undefined && settings && Object.keys(resolveSetup(settings).apis).length === 0) {
+    if (target === undefined && lacksApi(asObject(input.providers)[name])) {
       const message = "is required, since no preset gives this provider's API address";
       yield { path: ['apis', prefix, 'target'], message };
     }
@@ -69,6 +68,12 @@ function* conflicts(input: Record<string, unknown>): Generator<Problem> {
       yield { path, message: 'uses plain HTTP beyond loopback; use https, or allowInsecureHttp' };
     }
   }
+}
+
+/** False for a provider that is itself wrong, which is reported instead. */
+function lacksApi(raw: unknown): boolean {
+  const provider = providerSchema.safeParse(raw).data;
+  return provider !== undefined && Object.keys(resolveSetup(provider).apis).length === 0;
 }
 
 function* addresses(input: Record<string, unknown>): Generator<[PropertyKey[], unknown]> {
