@@ -37,7 +37,7 @@ export function* checkRules(
 function* rulesFor(
   { allow, apis, protect }: Config,
   name: string,
-): Generator<[string, Allow | true | undefined]> {
+): Generator<[string, Allow | boolean | undefined]> {
   yield ['allow', allow];
   for (const [prefix, api] of Object.entries(apis)) {
     if ((api.provider ?? name) === name) yield [`apis["${prefix}"].allow`, api.allow];

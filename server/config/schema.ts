@@ -119,10 +119,10 @@ export const configSchema = z.strictObject({
   protect: z
     .record(
       sitePrefix,
-      z.union([z.literal(true), ...allowSchema.options], 'must be true, or rules as in allow'),
+      z.union([z.boolean(), ...allowSchema.options], 'must be true, false, or rules as in allow'),
     )
     .default({})
-    .describe('The pages that need a sign-in, by path prefix.'),
+    .describe('The pages that need a sign-in, by path prefix. false leaves one open.'),
   nprProxy: nprProxySchema
     .optional()
     .describe("Stands in for NPR's PHP proxy, and like it hands the page the access token."),

@@ -42,7 +42,7 @@ export async function consult(
 }
 
 /** The top-level claims on which any of these rules depend. */
-export function claimsBehind(all: (Allow | true | undefined)[], { emailDomain }: Dialect): Watched {
+export function claimsBehind(all: (Allow | boolean | undefined)[], { emailDomain }: Dialect): Watched {
   if (all.some((allow) => typeof allow === 'function')) return 'all';
   return all
     .filter((allow) => typeof allow === 'object')

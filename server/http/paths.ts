@@ -1,3 +1,16 @@
+/**
+ * The path and query that the browser asked for. Express, Connect and NestJS take a mount's path
+ * off `url`, and keep the whole in `originalUrl`.
+ */
+export function askedUrl({ url = '', originalUrl = url }: RequestUrls): string {
+  return originalUrl;
+}
+
+export interface RequestUrls {
+  url?: string;
+  originalUrl?: string;
+}
+
 /** Whether a path, with or without its query, is `prefix` itself or lies below it. */
 export function isUnder(target: string, prefix: string): boolean {
   if (!target.startsWith(prefix)) return false;
