@@ -1,0 +1,405 @@
+// Takes each step on the real site and in the model, and then holds every door to the model.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { BindingBrowser } from '../binding/browser.js';
+import { follow, submit } from '../flows/pairing.js';
+import { Visitor } from '../support/visitor.js';
+import { clock } from './clock.js';
+import { doorsOf, PAGE_DOOR, SESSION_DOOR, type AskableDoor } from './doors.js';
+import { Model, type Claims } from './model.js';
+import { TOKEN_MARK } from './provider.js';
+import { BROWSERS, type Config, type Scenario, type Step } from './scenarios.js';
+import { ERA_SECONDS, PUBLIC_URL, startSite, type Site } from './site.js';
+
+/** Longer than the BFF backs off from a failure. */
+const BACKOFF_SECONDS = 31;
+/** A step that has not ended by now is waiting for a reply that is held. */
+const STUCK_MS = 300;
+const EMPTY_RULES = { unset: { groups: undefined }, 'no claims': { claims: {} } };
+
+/** A way in which the BFF departs from the model. */
+export class Fault extends Error {}
+
+/** A request whose provider, rule, store or page has been made to wait. */
+interface Held {
+  browser: number;
+  of: string;
+  door: AskableDoor;
+  release(): void;
+  answer: Promise<string>;
+  /** What the door could have answered at any time since. */
+  allowed: Set<string>;
+}
+
+/** A paired login that has been approved, and that its TV has yet to collect. */
+interface Approval {
+  browser: number;
+  provider: string;
+  sub: string;
+  login: number;
+  claims: Claims;
+  at: number;
+  fate?: 'cancelled' | 'uncertain';
+}
+
+/** Throws a `Fault`. `taken` gets each step that applied, as it begins. */
+export async function runScenario(scenario: Scenario, rig, taken: Step[], counts = { answers: 0 }) {
+  const { config, admins, steps } = scenario;
+  const model = new Model(config, BROWSERS);
+  const accounts = config.providers.flatMap(({ name }) => [`${name}:ada`, `${name}:bob`]);
+  const groups = admins ? ['admin', 'staff'] : ['staff'];
+  const everyone = accounts.map((account) => [account, { groups, suspended: false }]);
+  model.change({ accounts: Object.fromEntries(everyone) });
+  model.nextEra();
+
+  const site = await startSite(config, model, rig);
+  const history = new History(config, model, site, counts);
+  try {
+    await site.deploy(config);
+    for (const step of [...steps, { kind: 'recover', firstDoor: 0 } as const, ...history.ending]) {
+      taken.push(step);
+      if (!(await history.take(step))) taken.pop();
+    }
+  } finally {
+    model.change({ outages: {} });
+    await history.abandon();
+    await site.close();
+    rig.onLogs?.(site.logs);
+  }
+}
+
+class History {
+  /** Whatever is still waiting comes to an end, and the sessions have to outlive one more refresh. */
+  readonly ending = ['release', 'release', 'poll as the TV', 'tokens expire'].map(
+    (kind) => ({ kind, index: 0, firstDoor: 0 }) as Step,
+  );
+  readonly #browsers: Visitor[];
+  #held: Held[] = [];
+  #approval?: Approval;
+
+  constructor(
+    private config: Config,
+    private readonly model: Model,
+    private readonly site: Site,
+    private readonly counts: { answers: number },
+  ) {
+    const Browser = config.binding ? BindingBrowser : Visitor;
+    this.#browsers = Array.from({ length: BROWSERS }, () => new Browser('', PUBLIC_URL));
+  }
+
+  /** Says whether the step applied. */
+  async take(step: Step) {
+    const { model } = this;
+    clock.advance(1);
+    if (model.isSlow) this.#allowUnasked();
+    const acting = this.#act(step);
+    if (
+      this.#held.length > 0 &&
+      (await Promise.race([acting, sleep(STUCK_MS, 'stuck')])) === 'stuck'
+    )
+      while (this.#held.length > 0) await this.#release(0);
+    if ((await acting) === false) return false;
+
+    if (model.isSlow && this.#held.length === 0 && !model.world.outages.store) await this.#settle();
+    await this.#askEveryDoor(step.firstDoor);
+    this.#checkSecrets();
+    return true;
+  }
+
+  async abandon() {
+    for (const { release } of this.#held) release();
+    await Promise.allSettled(this.#held.map(({ answer }) => answer));
+  }
+
+  /** Gives false for a step that makes no sense just now. */
+  async #act(step: Step): Promise<unknown> {
+    const { model, site, config } = this;
+    const { outages, accounts, killed } = model.world;
+    const { name } = config.providers[('at' in step ? step.at : 0) % config.providers.length];
+    const account = 'sub' in step ? `${name}:${step.sub}` : '';
+    const isHealthy = Object.keys(outages).length === 0;
+    const hasStore = !outages.store;
+    const findsSessions = hasStore && config.store !== 'cookie';
+
+    switch (step.kind) {
+      case 'sign in':
+        return isHealthy && this.#signIn(step.browser, name, step.sub, step);
+      case 'step up': {
+        const subs = model.possible[step.browser].map(({ connections }) => connections[name]?.sub);
+        const isSure = subs[0] !== undefined && new Set(subs).size === 1;
+        return isHealthy && isSure && this.#stepUp(step.browser, name, subs[0]);
+      }
+      case 'disconnect':
+      case 'log out': {
+        if (!hasStore) return false;
+        const provider = step.kind === 'disconnect' ? name : undefined;
+        expectStatus(await this.#browser(step.browser).post('/auth/logout', { provider }), step);
+        return model.logOut(step.browser, provider);
+      }
+      case 'end sessions': {
+        if (!findsSessions) return false;
+        if (step.by === 'operator')
+          await site.nextBff().endSessions({ provider: name, sub: step.sub });
+        else {
+          const form = { logout_token: site.providers[name].logoutToken(step.sub) };
+          const address = `/auth/backchannel-logout/${name}`;
+          expectStatus(
+            await new Visitor(site.nextUrl()).send(address, { method: 'POST', form }),
+            step,
+          );
+        }
+        return this.#signedOutEverywhere(name, step.sub);
+      }
+      case 'end others':
+        return findsSessions && isHealthy && !model.isSlow && this.#endOthers(step.browser);
+      case 'approve a TV':
+        return (
+          findsSessions &&
+          isHealthy &&
+          !this.#approval &&
+          model.hasIdentity(name) &&
+          this.#approve(step.browser, name, step.sub)
+        );
+      case 'poll as the TV':
+        return isHealthy && !!this.#approval && this.#collect(this.#approval);
+
+      case 'toggle': {
+        const { groups, suspended } = accounts[account];
+        const has = (group: string) => groups.includes(group) !== (group === step.claim);
+        const claims = {
+          groups: ['admin', 'staff'].filter(has),
+          suspended: suspended !== (step.claim === 'suspended'),
+        };
+        if (step.claim !== 'admin') this.#doubtApproval();
+        return model.change({ accounts: { ...accounts, [account]: claims } });
+      }
+      case 'kill grants':
+        this.#doubtApproval();
+        return model.change({ killed: { ...killed, [account]: model.logins } });
+      case 'outage': {
+        if (step.of === 'store' && config.store !== 'own') return false;
+        const part = ['rule', 'store'].includes(step.of) ? step.of : `${name} ${step.of}`;
+        return model.change({ outages: { ...outages, [part]: step.as } });
+      }
+      case 'recover':
+        if (isHealthy) return false;
+        model.change({ outages: {} });
+        return clock.advance(BACKOFF_SECONDS);
+      case 'tokens expire':
+        return this.#expire();
+      case 'restart':
+        return hasStore && !model.isSlow && this.#restart(step);
+      case 'tokens expire, and a reply is held':
+        return this.#held.length < 2 && this.#hold(step);
+      case 'release':
+        return this.#held.length > 0 && this.#release(step.index % this.#held.length);
+    }
+  }
+
+  #expire() {
+    clock.advance(ERA_SECONDS);
+    this.model.nextEra();
+  }
+
+  #stepUp(browser: number, name: string, sub: string) {
+    // A login that starts a session of its own has no refresh token to inherit.
+    const starts = this.model.possible[browser].some((session) =>
+      this.model.startsAnew(session, name, sub, this.model.hasIdentity(name)),
+    );
+    return !starts && this.#signIn(browser, name, sub, { stepUp: true });
+  }
+
+  async #signIn(index: number, name: string, sub: string, { twice = false, stepUp = false }) {
+    const { model, site } = this;
+    const browser = this.#browser(index);
+    const login = ++model.logins;
+    site.providers[name].next = { sub, login, refreshable: !stepUp };
+    const start = await browser.send(`/auth/login?provider=${name}`);
+    expectStatus(start, { kind: 'the login' }, 302);
+    const callback = (await browser.send(start.location)).location;
+    const loaders = twice ? [browser, browser.copy(site.nextUrl())] : [browser];
+    const landings = await Promise.all(loaders.map((loader) => loader.send(callback)));
+
+    const claims = model.claimsOf(name, sub);
+    const signedIn = model.hasIdentity(name);
+    const expected = !signedIn || model.allows(claims) ? undefined : 'not_allowed';
+    for (const { error, location } of landings) {
+      const got = error ?? URL.parse(location)?.searchParams.get('cloakroom_error') ?? undefined;
+      if (got !== expected)
+        throw new Fault(`a login ended with ${got}, not ${expected ?? 'success'}`);
+    }
+    if (!expected) model.signIn(index, name, sub, { login, ...claims, signedIn, stepUp });
+  }
+
+  async #endOthers(index: number) {
+    const [session] = this.model.possible[index];
+    const { status } = await this.#browser(index).post('/auth/sessions/end', { id: 'others' });
+    const [expected] = this.model.answers(session, PAGE_DOOR);
+    if (`${status}` !== expected)
+      throw new Fault(`ending the others answered ${status}, not ${expected}`);
+    for (const [name, { sub, signedIn }] of Object.entries(session.connections)) {
+      if (status === 200 && signedIn && this.model.hasIdentity(name))
+        this.#signedOutEverywhere(name, sub, index);
+    }
+  }
+
+  #signedOutEverywhere(name: string, sub: string, except?: number) {
+    this.model.signOutEverywhere(name, sub, except);
+    if (this.#approval?.provider === name && this.#approval.sub === sub)
+      this.#approval.fate = 'cancelled';
+  }
+
+  async #approve(browser: number, provider: string, sub: string) {
+    const { model, site } = this;
+    const claims = model.claimsOf(provider, sub);
+    if (!model.allows(claims)) return false;
+    const code = (await this.#browser(browser).post('/auth/device', { provider })).json;
+    const login = ++model.logins;
+    site.providers[provider].next = { sub, login, refreshable: true };
+    const phone = new Visitor(site.nextUrl(), PUBLIC_URL);
+    const page = await follow(phone, await phone.send(code.verificationUriComplete));
+    expectStatus(await follow(phone, await submit(phone, page)), { kind: 'the approval' });
+    this.#approval = { browser, provider, sub, login, claims, at: Date.now() };
+    // Another of their sessions may yet be thrown out, on an answer that is already on its way.
+    if (model.isSlow || model.recent.length > 1) this.#doubtApproval();
+  }
+
+  /** `allow` may throw its user out, which cancels it too. */
+  #doubtApproval() {
+    if (this.#approval && this.config.allow !== 'none') this.#approval.fate ??= 'uncertain';
+  }
+
+  async #collect({ browser, provider, sub, login, claims, at, fate }: Approval) {
+    const { model } = this;
+    this.#approval = undefined;
+    const { json } = await this.#browser(browser).post('/auth/device/poll');
+    const isApproved = json.status === 'approved';
+    const age = (Date.now() - at) / 1000;
+    const signedIn = model.hasIdentity(provider);
+    const isRefused =
+      fate === 'cancelled' || age > ERA_SECONDS || (signedIn && !model.allows(claims));
+    if (isApproved ? isRefused : !isRefused && !fate && age < 500)
+      throw new Fault(
+        `a TV whose login was ${fate ?? 'approved'} got "${json.status ?? json.error}"`,
+      );
+    if (isApproved) model.signIn(browser, provider, sub, { login, ...claims, signedIn });
+  }
+
+  async #restart({ allow, rules, flip, emptyRule }) {
+    const { model, site } = this;
+    const flipped = flip === undefined ? -1 : flip % this.config.providers.length;
+    const providers = this.config.providers.map((one, index) =>
+      index === flipped ? { ...one, identity: !one.identity } : one,
+    );
+    const config = { ...this.config, allow, rules, providers };
+    if (emptyRule && (await site.accepts(config, EMPTY_RULES[emptyRule])))
+      throw new Fault('a rule that lets everyone in was accepted');
+    await site.deploy((model.setup = this.config = config));
+    this.#doubtApproval();
+  }
+
+  async #hold({ browser, of, door: index }) {
+    const { model, site } = this;
+    if (this.#held.some((held) => held.browser === browser)) return false;
+    const doors = this.#doors();
+    const door = of === 'page' ? PAGE_DOOR : doors[index % doors.length];
+    this.#expire();
+    clock.isHurried = model.isSlow = true;
+    const caught = new Promise<() => void>((resolve) =>
+      site.setTrap({ what: of, caught: resolve }),
+    );
+    const answer = door.ask(this.#browser(browser));
+    const release = await Promise.race([caught, answer.then(() => sleep(10))]);
+    site.setTrap();
+    // The trap may have been sprung in the same instant.
+    const held = { browser, of, door, answer, allowed: new Set(['401', '503']) };
+    this.#held.push({ ...held, release: () => void caught.then((open) => open()) });
+    this.#allowUnasked();
+    if (!release) await this.#release(this.#held.length - 1);
+  }
+
+  async #release(index: number) {
+    const held = this.#held[index];
+    held.release();
+    // One request may be waiting for the reply that another is held by.
+    const others = this.#held.filter((other) => other !== held);
+    if ((await Promise.race([held.answer, sleep(STUCK_MS)])) === undefined)
+      for (const { release } of others) release();
+    const answer = await held.answer;
+    this.#allowUnasked();
+    this.#held = others;
+    if (!held.allowed.has(answer))
+      throw new Fault(
+        `${held.door.name} answered ${answer} late, not ${[...held.allowed].join(' or ')}`,
+      );
+  }
+
+  /** While a reply is held, the BFF may learn something between two requests. */
+  #allowUnasked() {
+    const { model } = this;
+    for (const browser of model.possible.keys()) model.possible[browser] = model.after(browser);
+    for (const { browser, door, allowed } of this.#held) {
+      for (const session of model.possible[browser])
+        for (const answer of model.answers(session, door, { upOnly: true })) allowed.add(answer);
+    }
+  }
+
+  /** Gives the work that was held up time to end. The doors then have to agree again. */
+  async #settle() {
+    const { model } = this;
+    clock.isHurried = false;
+    const calls = () => Object.values(this.site.providers).flatMap(({ calls }) => calls).length;
+    // A waiter looks at a lease ten times a second.
+    for (let seen = -1; seen !== calls(); await sleep(130)) seen = calls();
+    clock.advance(BACKOFF_SECONDS);
+    this.#allowUnasked();
+    model.isSlow = false;
+  }
+
+  async #askEveryDoor(first: number) {
+    const doors = this.#doors();
+    const inTurn = doors.map((_, index) => doors[(first + index) % doors.length]);
+    for (const browser of this.model.possible.keys()) {
+      const held = this.#held.find((one) => one.browser === browser);
+      // These would wait for the held reply, as they should.
+      const waits = (door: AskableDoor) =>
+        held && (held.of === 'store' || (door.token && held.of !== 'page'));
+      for (const door of [...inTurn, SESSION_DOOR])
+        if (!waits(door)) await this.#ask(browser, door);
+    }
+  }
+
+  async #ask(browser: number, door: AskableDoor) {
+    const { model } = this;
+    const answer = await door.ask(this.#browser(browser));
+    const before = model.after(browser, door);
+    const left = before.filter((session) => model.answers(session, door).includes(answer));
+    this.counts.answers++;
+    if (left.length > 0) return void (model.possible[browser] = left);
+    const expected = new Set(before.flatMap((session) => model.answers(session, door)));
+    this.#checkSecrets();
+    throw new Fault(
+      `${door.name} answered ${answer}, not ${[...expected].join(' or ')} (browser ${browser})`,
+    );
+  }
+
+  #checkSecrets() {
+    const { faults, logs } = this.site;
+    if (faults.length > 0) throw new Fault(faults[0]);
+    const replies = this.#browsers.flatMap(({ replies }) => replies.splice(0));
+    if (replies.some(({ text, headers }) => (text + JSON.stringify(headers)).includes(TOKEN_MARK)))
+      throw new Fault('a token reached a page unasked');
+    if (logs.some((line) => line.includes(TOKEN_MARK))) throw new Fault('a token reached the log');
+  }
+
+  #doors() {
+    return [...doorsOf(this.config, this.site.describe), SESSION_DOOR];
+  }
+
+  #browser(index: number) {
+    return Object.assign(this.#browsers[index], { base: this.site.nextUrl() });
+  }
+}
+
+function expectStatus({ status }: { status: number }, { kind }: { kind: string }, expected = 200) {
+  if (status !== expected) throw new Fault(`${kind} answered ${status}, not ${expected}`);
+}

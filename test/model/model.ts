@@ -1,0 +1,301 @@
+// The model of access: who is signed in, with which claims, and what each door has to answer.
+// It imports nothing. Where the BFF is free to know something sooner or later, it keeps every
+// session that the BFF may now have, and each answer rules some of them out.
+
+export interface Claims {
+  groups: string[];
+  suspended: boolean;
+}
+
+export interface ProviderSetup {
+  name: string;
+  identity: boolean;
+  /** Where it puts `groups` and `suspended`. */
+  claimsIn: 'id' | 'profile' | 'both';
+  /** It gives the login itself a token for the one API that has a resource. */
+  picksResource: boolean;
+}
+
+export interface Setup {
+  providers: ProviderSetup[];
+  /** As data it asks for the group `staff`. As a function it also refuses the suspended. */
+  allow: 'none' | 'data' | 'function';
+  store: string;
+}
+
+export interface Door {
+  name: string;
+  /** The provider whose user's token it takes, or whose app's. */
+  token?: string;
+  app?: string;
+  audience?: string;
+  optional?: boolean;
+  /** It has a rule, which asks for the group `admin`. The rule may name a provider. */
+  admin?: boolean;
+  ruleNames?: string;
+  /** The provider of the API that it is. */
+  apiOf?: string;
+  /** With the cookie store it cannot set a cookie, and so refreshes late. */
+  noCookie?: boolean;
+  /** What it tells of a session besides a status. */
+  tells?: 'user' | 'session';
+  /** Its answer does not depend on the session. */
+  always?: string;
+  /** Its call is made for somebody who has never signed in here. */
+  stale?: boolean;
+}
+
+/** What the providers would say at one moment. In each era, the tokens of the last have expired. */
+interface World {
+  era: number;
+  accounts: Record<string, Claims>;
+  /** An account's logins up to this number are dead. */
+  killed: Record<string, number>;
+  /** Such as `corp token`, `corp userinfo`, `corp keys`, `rule` and `store`, and how each fails. */
+  outages: Record<string, string>;
+}
+
+interface Connection {
+  sub: string;
+  /** The login that gave its refresh token. */
+  login: number;
+  signedIn: boolean;
+  groups: string[];
+  /** The era in which it was last confirmed. */
+  era: number;
+}
+
+interface Session {
+  connections: Record<string, Connection>;
+  /** Who signed in at each provider. This outlives the connection. */
+  subjects: Record<string, string>;
+}
+
+const NONE: Session = { connections: {}, subjects: {} };
+const STAFF: Claims = { groups: ['staff'], suspended: false };
+/** `session.unconfirmedSeconds` lasts through the next era, and not into the one after. */
+const OVERDUE_ERAS = 2;
+
+const unique = <T>(all: T[]) => [...new Map(all.map((one) => [JSON.stringify(one), one])).values()];
+
+export class Model {
+  world: World = { era: 0, accounts: {}, killed: {}, outages: {} };
+  /** The worlds that an answer which the BFF gets now may have come from. */
+  recent = [this.world];
+  /** While a reply is held back, the BFF need not have learnt anything. */
+  isSlow = false;
+  logins = 0;
+  readonly #everSuspended = new Set<string>();
+  /** For each browser, every session that it may have. */
+  readonly possible: Session[][];
+
+  constructor(
+    public setup: Setup,
+    browsers: number,
+  ) {
+    this.possible = Array.from({ length: browsers }, () => [NONE]);
+  }
+
+  // What happens at the providers.
+
+  change(changes: Partial<World>) {
+    this.recent.push((this.world = { ...this.world, ...changes }));
+    for (const [account, { suspended }] of Object.entries(this.world.accounts))
+      if (suspended) this.#everSuspended.add(account);
+  }
+
+  nextEra() {
+    if (!this.isSlow) this.recent = [];
+    this.change({ era: this.world.era + 1 });
+  }
+
+  claimsOf(provider: string, sub: string, world = this.world) {
+    return world.accounts[`${provider}:${sub}`] ?? STAFF;
+  }
+
+  isDead(provider: string, sub: string, login: number, world = this.world) {
+    return login <= (world.killed[`${provider}:${sub}`] ?? 0);
+  }
+
+  allows({ groups, suspended }: Claims) {
+    const { allow } = this.setup;
+    return allow === 'none' || (groups.includes('staff') && !(allow === 'function' && suspended));
+  }
+
+  hasIdentity(name: string) {
+    return this.setup.providers.some((provider) => provider.name === name && provider.identity);
+  }
+
+  // What users and the operator do.
+
+  /** A step-up brings no refresh token, and lives on that of the login before. */
+  signIn(browser: number, name: string, sub: string, { login, groups, signedIn, stepUp = false }) {
+    this.#update(browser, (old) => {
+      const replaced = old.connections[name];
+      const kept = this.startsAnew(old, name, sub, signedIn) ? NONE : old;
+      const { era } = this.world;
+      const connection = { sub, login: stepUp ? replaced.login : login, signedIn, groups, era };
+      return {
+        connections: { ...kept.connections, [name]: connection },
+        subjects: { ...kept.subjects, ...(signedIn && { [name]: sub }) },
+      };
+    });
+  }
+
+  /** Other connections come along, unless the person has changed or `allow` refuses one of them. */
+  startsAnew(old: Session, name: string, sub: string, signedIn: boolean) {
+    const isAnother = signedIn && (old.subjects[name] ?? sub) !== sub;
+    return isAnother || this.#isRefused(without(old, name));
+  }
+
+  logOut(browser: number, only?: string) {
+    this.#update(browser, (session) => (only ? without(session, only) : NONE));
+  }
+
+  /** Nothing of the user's is left. A provider that signed nobody in ends only its own connection. */
+  signOutEverywhere(name: string, sub: string, except?: number) {
+    for (const browser of this.possible.keys()) {
+      if (browser === except) continue;
+      this.#update(browser, (session) => {
+        if (this.hasIdentity(name) && session.subjects[name] === sub) return NONE;
+        return session.connections[name]?.sub === sub ? without(session, name) : session;
+      });
+    }
+  }
+
+  // What the BFF learns.
+
+  /** Every session that a request at `door` may leave. With no door, what may happen unasked. */
+  after(browser: number, door?: Door) {
+    let sessions = this.possible[browser];
+    for (const provider of this.setup.providers)
+      sessions = unique(sessions.flatMap((session) => this.#check(session, provider, door)));
+    return sessions;
+  }
+
+  /** The rule of three answers: a yes confirms, a no ends, and anything else changes nothing. */
+  #check(session: Session, provider: ProviderSetup, door?: Door): Session[] {
+    const { name, claimsIn } = provider;
+    const old = session.connections[name];
+    if (!old) return [session];
+    const isJudged = this.#signIns(session).includes(name);
+    const put = (changes: Partial<Connection>) => ({
+      ...session,
+      connections: { ...session.connections, [name]: { ...old, ...changes } },
+    });
+    const working = (...parts: string[]) =>
+      this.recent.filter(({ outages }) => parts.every((part) => !outages[part]));
+    const isDead = (world: World) => this.isDead(name, old.sub, old.login, world);
+
+    const asked = working(`${name} token`);
+    const claims = [
+      ...(claimsIn === 'profile' ? [] : working(`${name} token`, `${name} keys`)),
+      ...(claimsIn === 'id' ? [] : working(`${name} userinfo`)),
+    ].map((world) => this.claimsOf(name, old.sub, world));
+    // A grant that dies between a refresh and its profile leaves no claims that anyone vouches for.
+    if (this.recent.some(isDead)) claims.push({ groups: [], suspended: false });
+    const ruleAnswers = this.setup.allow !== 'function' || working('rule').length > 0;
+    const refuses = (said: Claims) => isJudged && ruleAnswers && !this.allows(said);
+
+    const mustAnswer = door && this.#mustConfirm(session, name, door);
+    const eras = mustAnswer
+      ? [this.world.era]
+      : this.recent.map(({ era }) => Math.max(era, old.era));
+    const confirmed = ({ groups }: { groups: string[] }) => eras.map((era) => put({ groups, era }));
+    const answered = asked.some(isDead) ? [without(session, name)] : [];
+    if (asked.some((world) => !isDead(world))) {
+      if (!isJudged) answered.push(...[old, ...claims].flatMap(confirmed));
+      else if (ruleAnswers)
+        answered.push(...claims.flatMap((said) => (refuses(said) ? [NONE] : confirmed(said))));
+      // Someone who has no groups can lose none, so an ID token that cannot be read leaves no doubt.
+      if (!mustAnswer && old.groups.length === 0) answered.push(...confirmed(old));
+    }
+    if (mustAnswer) return answered;
+
+    // Part of an answer: new claims that are not yet confirmed, or a no to those that are known.
+    const suspended = this.#everSuspended.has(`${name}:${old.sub}`);
+    const partly = [old, ...claims].flatMap(({ groups }) => [
+      put({ groups }),
+      ...(refuses({ groups, suspended }) ? [NONE] : []),
+    ]);
+    return [...answered, ...partly];
+  }
+
+  #mustConfirm(session: Session, name: string, door: Door) {
+    const { era, outages } = this.world;
+    const age = era - session.connections[name].era;
+    const parts = ['store', 'rule', `${name} token`, `${name} userinfo`, `${name} keys`];
+    if (age === 0 || this.isSlow || parts.some((part) => outages[part])) return false;
+    if (door.always || door.stale || this.#isRefused(session)) return false;
+    if (door.token && !session.connections[door.token]) return false;
+    if (door.token === name && !door.audience) return true;
+    const putsOff = door.noCookie && this.setup.store === 'cookie' && age < OVERDUE_ERAS;
+    return this.#signIns(session).includes(name) && !putsOff;
+  }
+
+  // What the doors answer.
+
+  /** The answers that a door may give for a session. */
+  answers(session: Session, door: Door, { upOnly = false } = {}) {
+    const { outages } = this.world;
+    const answer = door.always ?? this.#decide(this.#isRefused(session) ? NONE : session, door);
+    if (outages.store && !door.always && !upOnly)
+      return session === NONE ? [answer, '503'] : ['503'];
+    return outages[`${door.token ?? door.app} token`] ? [answer, '503'] : [answer];
+  }
+
+  #decide(session: Session, door: Door) {
+    const { connections } = session;
+    const names = Object.keys(connections).sort();
+    const signIns = this.#signIns(session);
+    const [user] = signIns;
+    const account = (name: string) => `${name}:${connections[name].sub}`;
+    const refusal = (name: string) => {
+      if (!signIns.includes(name)) return '401';
+      return this.world.era - connections[name].era >= OVERDUE_ERAS && '503';
+    };
+
+    if (door.stale && names.length > 0) return '409';
+    if (door.tells === 'session' && !user) return `401 [${names}]`;
+    if (door.token) {
+      if (!connections[door.token]) return door.optional ? '200 visitor' : '401';
+      const overdue = user && refusal(signIns.includes(door.token) ? door.token : user);
+      if (overdue) return overdue;
+    }
+    const judged =
+      (door.admin && (door.ruleNames ?? (this.hasIdentity(door.apiOf) && door.apiOf))) || user;
+    if (door.admin || !door.token) {
+      if (refusal(judged)) return refusal(judged) as string;
+      if (door.admin && !connections[judged].groups.includes('admin')) return '403';
+    }
+
+    if (door.audience) return `200 ${account(door.token)} for ${door.audience}`;
+    const { picksResource } = this.setup.providers.find(({ name }) => name === door.token) ?? {};
+    if (door.token) return picksResource ? '403' : `200 ${account(door.token)}`;
+    if (door.app) return `200 ${door.app}:app`;
+    if (door.tells === 'session')
+      return `200 ${account(user)} (${connections[user].groups}) [${names}]`;
+    return door.tells === 'user' ? `200 ${connections[judged].sub}` : '200';
+  }
+
+  /** In the order of the configuration. The first is the session's user. */
+  #signIns({ connections }: Session) {
+    const names = this.setup.providers.map(({ name }) => name);
+    return names.filter((name) => this.hasIdentity(name) && connections[name]?.signedIn);
+  }
+
+  /** Rules as data hold on every request. While they refuse a sign-in, nothing in its session counts. */
+  #isRefused(session: Session) {
+    const lacksStaff = (name: string) => !session.connections[name].groups.includes('staff');
+    return this.setup.allow === 'data' && this.#signIns(session).some(lacksStaff);
+  }
+
+  #update(browser: number, change: (session: Session) => Session) {
+    this.possible[browser] = unique(this.possible[browser].map(change));
+  }
+}
+
+function without(session: Session, name: string): Session {
+  const { [name]: ended, ...connections } = session.connections;
+  return Object.keys(connections).length > 0 ? { ...session, connections } : NONE;
+}

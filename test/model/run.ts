@@ -1,0 +1,104 @@
+/**
+ * The search: `npm run model -- [--seed N] [--minutes N | --runs N] [--dist DIR] [--keep-going]`.
+ * `--dist` aims it at another build, and `--keep-going` lists each different fault that it finds.
+ */
+import { randomInt } from 'node:crypto';
+import { resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { inspect, parseArgs } from 'node:util';
+import fc from 'fast-check';
+import { isInstalled, startRedis } from '../support/redis.js';
+import { Fault, runScenario } from './history.js';
+import { scenario, type Scenario, type Step } from './scenarios.js';
+
+const SHRINK_MS = 30_000;
+/** With `--keep-going`, a failure that reads like this many earlier ones is not shrunk. */
+const ALIKE = 2;
+
+const { values: options } = parseArgs({
+  options: {
+    seed: { type: 'string', default: `${randomInt(1e9)}` },
+    minutes: { type: 'string', default: '1' },
+    runs: { type: 'string' },
+    dist: { type: 'string' },
+    'keep-going': { type: 'boolean' },
+    logs: { type: 'boolean' },
+  },
+});
+const [seed, minutes, runs] = (['seed', 'minutes', 'runs'] as const).map((name) => {
+  const value = Number(options[name] ?? Infinity);
+  if (value >= 0 && options[name] !== '') return value;
+  console.error(`--${name} must be a number.`);
+  return process.exit(2);
+});
+
+const entry = options.dist
+  ? pathToFileURL(resolve(options.dist, 'server/index.js')).href
+  : '../../server/index.js';
+const redis = isInstalled('redis-server') ? await startRedis() : undefined;
+let logs: string[] = [];
+const rig = { ...(await import(entry)), redisUrl: redis?.url, onLogs: (lines) => (logs = lines) };
+
+const uncaught: unknown[] = [];
+process.on('uncaughtException', (error) => uncaught.push(error));
+process.on('unhandledRejection', (error) => uncaught.push(error));
+
+const counts = { runs: 0, steps: 0, answers: 0 };
+
+async function attempt(given: Scenario) {
+  const steps: Step[] = [];
+  let error = await runScenario(given, rig, steps, counts).catch((thrown) => thrown);
+  if (uncaught.length > 0) error = new Fault(`uncaught: ${inspect(uncaught.splice(0)[0])}`);
+  counts.steps += steps.length;
+  if (!error) return undefined;
+  const message = error instanceof Fault ? error.message : inspect(error);
+  return { ...given, steps, message, logs };
+}
+
+type Failure = Awaited<ReturnType<typeof attempt>>;
+
+/** What stays the same while a failure is shrunk, so that it does not turn into another. */
+const kindOf = ({ message }: Failure) =>
+  message.replace(/corp|social|drive|ada|bob|\(.*?\)|\[.*?\]|own\d|,? not .*/g, '');
+
+function print({ config, admins, steps, message, logs }: Failure, run: number) {
+  const line = (value: unknown) => inspect(value, { depth: 4, breakLength: Infinity, compact: 9 });
+  console.log(`\nFault in run ${run}: ${message}`);
+  console.log(`  Again: npm run model -- --seed ${run} --runs 1\n  ${line({ ...config, admins })}`);
+  for (const [index, { kind, firstDoor, ...rest }] of steps.entries())
+    console.log(`  ${index + 1}. ${kind} ${line(rest)}`);
+  if (options.logs) console.log(logs.map((entry) => `     ${entry}`).join('\n'));
+}
+
+const deadline = performance.now() + (options.runs ? Infinity : minutes * 60_000);
+const seen = new Map<string, number>();
+console.log(`Seed ${seed}`);
+
+// Each run has a seed of its own, so that one can be repeated without those before it.
+for (let run = seed; counts.runs < runs && performance.now() < deadline; run++) {
+  counts.runs++;
+  let failure: Failure;
+  let shrinkUntil = Infinity;
+  const holds = async (given: Scenario) => {
+    if (performance.now() > shrinkUntil) return true;
+    const found = await attempt(given);
+    if (!found || (failure && kindOf(found) !== kindOf(failure))) return true;
+    if (!failure) {
+      const likeness = [kindOf(found), found.steps.at(-1)?.kind].join();
+      const times = (seen.get(likeness) ?? 0) + 1;
+      seen.set(likeness, times);
+      shrinkUntil = times > ALIKE ? 0 : performance.now() + SHRINK_MS;
+    }
+    failure = found;
+    return false;
+  };
+  await fc.check(fc.asyncProperty(scenario, holds), { seed: run, numRuns: 1, unbiased: true });
+  if (failure && shrinkUntil > 0) print(failure, run);
+  if (failure && !options['keep-going']) break;
+}
+
+await redis?.close();
+const failed = [...seen.values()].reduce((sum, times) => sum + times, 0);
+console.log(`\n${counts.runs} histories, ${counts.steps} steps and ${counts.answers} answers.`);
+console.log(`${counts.runs - failed} passed, ${failed} failed`);
+process.exit(failed > 0 ? 1 : 0);

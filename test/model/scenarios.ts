@@ -1,0 +1,112 @@
+// Random configurations and histories. Each choice lists its plainest value first, to shrink towards.
+import fc from 'fast-check';
+import { DOOR_KINDS } from './doors.js';
+import { FAILURES } from './provider.js';
+
+export const BROWSERS = 2;
+
+const oneOf = <const T>(...values: T[]) => fc.constantFrom(...values);
+const rarely = oneOf(false, false, false, true);
+const identity = oneOf(true, true, false);
+const allow = oneOf('none', 'data', 'function');
+const rules = oneOf('data', 'function');
+
+const provider = fc.record({
+  identity,
+  claimsIn: oneOf('both', 'id', 'profile'),
+  audiences: oneOf(0, 0, 1, 4),
+  picksResource: oneOf(false, false, false, false, false, true),
+});
+
+/** A run has only some of the doors, so that a fault at one does not hide those at the others. */
+const config = fc
+  .record({
+    store: oneOf('own', 'own', 'cookie', 'cookie', 'file', 'redis'),
+    host: oneOf('handler', 'handler', 'handler', 'fetch', 'fetch', 'fetch', 'wildcard route'),
+    instances: oneOf(1, 2),
+    providers: fc.array(provider, { minLength: 1, maxLength: 3 }),
+    allow,
+    rules,
+    binding: rarely,
+    doors: fc.uniqueArray(oneOf(...DOOR_KINDS), { maxLength: 7, size: 'max' }),
+  })
+  .map((given) => ({
+    ...given,
+    ...(given.store === 'cookie' && { instances: 1, binding: false }),
+    providers: given.providers.map((one, index) => ({
+      ...one,
+      name: ['corp', 'social', 'drive'][index],
+      ...(one.picksResource && { claimsIn: 'id' as const }),
+    })),
+  }));
+
+const browser = oneOf(0, 0, 0, 1);
+/** Providers, doors and held replies are picked by an index, which wraps round. */
+const at = oneOf(0, 0, 1, 2);
+const sub = oneOf('ada', 'ada', 'ada', 'bob');
+const index = fc.nat(30);
+
+const step = <const Kind, Shape>(
+  weight: number,
+  kind: Kind,
+  shape: { [K in keyof Shape]: fc.Arbitrary<Shape[K]> },
+) => ({
+  weight,
+  arbitrary: fc.record({ ...shape, firstDoor: index }).map((fields) => ({ kind, ...fields })),
+});
+
+const signIn = step(6, 'sign in', {
+  browser,
+  at,
+  sub,
+  twice: oneOf(false, false, false, false, false, true),
+});
+
+const anyStep = fc.oneof(
+  signIn,
+  step(2, 'step up', { browser, at }),
+  step(2, 'disconnect', { browser, at }),
+  step(1, 'log out', { browser }),
+  step(2, 'end sessions', { at, sub, by: oneOf('operator', 'provider') }),
+  step(1, 'end others', { browser }),
+  step(2, 'approve a TV', { browser, at, sub }),
+  step(2, 'poll as the TV', {}),
+  step(6, 'toggle', { at, sub, claim: oneOf('admin', 'admin', 'staff', 'suspended') }),
+  step(2, 'kill grants', { at, sub }),
+  step(4, 'outage', {
+    at,
+    of: oneOf('token', 'token', 'userinfo', 'userinfo', 'keys', 'rule', 'store'),
+    as: oneOf(...Object.keys(FAILURES)),
+  }),
+  step(2, 'recover', {}),
+  step(8, 'tokens expire', {}),
+  step(2, 'restart', {
+    allow,
+    rules,
+    flip: fc.option(at, { nil: undefined, freq: 2 }),
+    emptyRule: oneOf(undefined, undefined, undefined, undefined, 'unset', 'no claims'),
+  }),
+  step(4, 'tokens expire, and a reply is held', {
+    browser,
+    door: index,
+    of: oneOf('token', 'token', 'userinfo', 'rule', 'store', 'page'),
+  }),
+  step(2, 'release', { index }),
+);
+
+export const scenario = fc.record({
+  config,
+  /** Whether everyone starts in the group `admin`. */
+  admins: fc.boolean(),
+  steps: fc
+    .tuple(
+      fc.array(signIn.arbitrary, { minLength: 1, maxLength: 3 }),
+      fc.array(anyStep, { maxLength: 16, size: 'max' }),
+    )
+    .map((parts) => parts.flat()),
+});
+
+type ValueOf<T> = T extends fc.Arbitrary<infer Value> ? Value : never;
+export type Config = ValueOf<typeof config>;
+export type Step = ValueOf<typeof anyStep>;
+export type Scenario = ValueOf<typeof scenario>;

@@ -1,0 +1,216 @@
+// What the search runs against: real BFFs on loopback, with their providers, API and host app.
+import { randomUUID } from 'node:crypto';
+import express from 'express';
+import { makeFolder } from '../support/command.js';
+import { serveFetch } from '../support/fetch-host.js';
+import { listen } from '../support/listen.js';
+import { clock } from './clock.js';
+import { namedProvider, resourcesOf } from './doors.js';
+import type { Model } from './model.js';
+import { CLIENT, startProvider } from './provider.js';
+import type { Config } from './scenarios.js';
+
+export const PUBLIC_URL = 'https://shop.example';
+/** Longer than a token lives, and as long as a sign-in may then go unconfirmed. */
+export const ERA_SECONDS = 10_000;
+
+const STATUS = { login_required: 401, proof_required: 401, not_allowed: 403, access_denied: 403 };
+
+export type Site = Awaited<ReturnType<typeof startSite>>;
+
+export async function startSite(first: Config, model: Model, { createBff, redisUrl }) {
+  const faults: string[] = [];
+  const logs: string[] = [];
+  /** The next reply of this kind is held back until it is released. */
+  let trap: { what: string; caught(release: () => void): void } | undefined;
+  const pause = (what: string) => {
+    if (trap?.what !== what) return undefined;
+    const { caught } = trap;
+    trap = undefined;
+    return new Promise<void>(caught);
+  };
+
+  const hooks = { pause, fault: (message: string) => void faults.push(message) };
+  const providers = Object.fromEntries(
+    await Promise.all(
+      first.providers.map(
+        async (one) => [one.name, await startProvider(one, model, hooks)] as const,
+      ),
+    ),
+  );
+  const describe = (token: string) =>
+    Object.values(providers)
+      .map((provider) => provider.describe(token))
+      .find(Boolean) ?? 'an unknown token';
+  const api = await listen(({ headers: { authorization } }, res) =>
+    res.end(authorization ? describe(authorization.slice(7)) : 'visitor'),
+  );
+
+  const folder = makeFolder();
+  const stores = { own: ownStore(model, pause), cookie: 'cookie', file: `file:${folder.path}` };
+  // A secret of its own keeps each run apart in the one Redis, but for the sets that list sessions.
+  const secrets = [randomUUID()];
+  const log = (fields, message) => void logs.push(`${message} ${JSON.stringify(fields)}`);
+  const adminRule = ({ rules }: Config) =>
+    rules === 'data' ? { groups: ['admin'] } : async ({ groups }) => !!groups?.includes('admin');
+
+  async function allowFunction({ groups, suspended }) {
+    const isDown = model.world.outages.rule;
+    await pause('rule');
+    if (isDown) throw new Error('The directory is down');
+    return !!groups?.includes('staff') && !suspended;
+  }
+
+  function settings(config: Config) {
+    const admin = adminRule(config);
+    const has = (kind: string) => config.doors.includes(kind);
+    const apis = config.providers.flatMap((provider) =>
+      Object.entries({
+        user: {},
+        'user-admin': { allow: admin },
+        optional: { credential: 'optional' },
+        app: { credential: 'app' },
+        'app-admin': { credential: 'app', allow: admin },
+        'none-admin': { credential: 'none', allow: admin },
+        ...Object.fromEntries(
+          resourcesOf(provider).map((resource, index) => [`own${index}`, { token: { resource } }]),
+        ),
+      }).map(([path, more]) => [
+        `/${provider.name}/${path}`,
+        { target: api.url, provider: provider.name, ...more },
+      ]),
+    );
+    const named = has('named provider') && namedProvider(config);
+    return {
+      publicUrl: PUBLIC_URL,
+      secrets,
+      store: stores[config.store] ?? redisUrl ?? stores.file,
+      providers: Object.fromEntries(
+        config.providers.map(({ name, identity }) => [
+          name,
+          {
+            ...{ ...CLIENT, issuer: providers[name].issuer, identity },
+            ...{
+              exposeToken: has('exposeToken'),
+              deviceLogin: config.store !== 'cookie' ? 'paired' : 'provider',
+            },
+          },
+        ]),
+      ),
+      apis: Object.fromEntries(apis),
+      allow: { data: { groups: ['staff'] }, function: allowFunction }[config.allow],
+      protect: {
+        '/private': true,
+        '/admin': admin,
+        ...(has('open path') && { '/admin/open': false }),
+        ...(named && { '/named': { provider: named, groups: ['admin'] } }),
+      },
+      session: { unconfirmedSeconds: ERA_SECONDS, deviceBound: config.binding },
+      limits: { storeTimeoutSeconds: 60, providerTimeoutSeconds: 60 },
+      rateLimit: false,
+      logger: { info: log, warn: log, error: log },
+    };
+  }
+
+  /** The host's own routes. Gives a status, and a body that is JSON or text. */
+  async function page(bff, config: Config, path: string, request): Promise<[number, unknown]> {
+    const [, area, route, provider] = path.split('/');
+    if (area !== 'host') {
+      await pause('page');
+      return [area === 'auth' || area in providers ? 404 : 200, ''];
+    }
+    try {
+      if (route === 'session') return [200, await bff.session(request)];
+      if (route === 'token') return [200, describe(await bff.accessToken(request, provider))];
+      const rules = route === 'admin' ? adminRule(config) : undefined;
+      return [200, (await bff.requireUser(request, rules)).sub];
+    } catch ({ code }) {
+      return [STATUS[code] ?? (/_unavailable$/.test(code) ? 503 : 500), ''];
+    }
+  }
+
+  function mount(bff, config: Config) {
+    const serve = async (req, res) => {
+      const [status, body] = await page(bff, config, req.originalUrl ?? req.url, req);
+      if (typeof body === 'object') res.setHeader('content-type', 'application/json');
+      res.writeHead(status).end(typeof body === 'object' ? JSON.stringify(body) : body);
+    };
+    const next = async (request: Request) => {
+      const [status, body] = await page(bff, config, new URL(request.url).pathname, request);
+      return typeof body === 'object' ? Response.json(body) : new Response(body, { status });
+    };
+    if (config.host === 'wildcard route') return express().use('/*rest', bff.handler).use(serve);
+    if (config.host === 'fetch')
+      return (req, res) => serveFetch((r) => bff.fetch(r, next), req, res);
+    return (req, res) => bff.handler(req, res, () => serve(req, res));
+  }
+
+  const servers = await Promise.all(Array.from({ length: first.instances }, () => listen()));
+  let instances = [];
+  let turn = 0;
+  const stop = () => Promise.all(instances.splice(0).map((bff) => bff.close()));
+
+  return {
+    providers,
+    faults,
+    logs,
+    describe,
+    /** The instances take requests in turn. */
+    nextUrl: () => servers[turn++ % servers.length].url,
+    nextBff: () => instances[turn++ % instances.length],
+    setTrap: (next?: typeof trap) => void (trap = next),
+
+    async deploy(config: Config) {
+      await stop();
+      instances = servers.map(({ server }) => {
+        const bff = createBff(settings(config));
+        server.removeAllListeners('request').on('request', mount(bff, config));
+        return bff;
+      });
+    },
+
+    /** Whether a configuration with this rule would start. */
+    async accepts(config: Config, rule: object) {
+      try {
+        await createBff({ ...settings(config), protect: { '/admin': rule } }).close();
+        return true;
+      } catch {
+        return false;
+      }
+    },
+
+    async close() {
+      clock.isHurried = true;
+      await stop();
+      await Promise.all([api, ...servers].map(({ close }) => close()));
+      await Promise.all(Object.values(providers).map(({ stop }) => stop()));
+      folder.remove();
+      clock.isHurried = false;
+    },
+  };
+}
+
+/** A `Store` that can be down, or slow to write a session. */
+function ownStore(model: Model, pause: (what: string) => unknown) {
+  const values = new Map<string, string>();
+  const sets = new Map<string, Set<string>>();
+  const whileUp =
+    (work) =>
+    async (...args) => {
+      if (model.world.outages.store) throw new Error('The store is down');
+      return work(...args);
+    };
+  return {
+    get: whileUp((key) => values.get(key)),
+    swap: whileUp(async (key, expected, next) => {
+      if (key.startsWith('session:')) await pause('store');
+      if (values.get(key) !== expected) return false;
+      if (next === undefined) values.delete(key);
+      else values.set(key, next);
+      return true;
+    }),
+    add: whileUp((set, member) => void sets.set(set, new Set(sets.get(set)).add(member))),
+    remove: whileUp((set, member) => void sets.get(set)?.delete(member)),
+    list: whileUp((set) => [...(sets.get(set) ?? [])]),
+  };
+}
