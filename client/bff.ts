@@ -1,9 +1,15 @@
 import { CloakroomError, type ErrorCode } from '../shared/errors.js';
-import { CSRF_HEADER, DEFAULT_BASE_PATH, ERROR_HEADER } from '../shared/names.js';
-import type { ErrorBody } from '../shared/wire.js';
+import {
+  CSRF_HEADER,
+  DEFAULT_BASE_PATH,
+  ERROR_HEADER,
+  SHOWN_USER_HEADER,
+} from '../shared/names.js';
+import type { Connection, ErrorBody } from '../shared/wire.js';
 import { ignore } from './async.js';
+import type { StateHolder } from './state.js';
 import { fetchWithTicket } from './ticket.js';
-import type { ClientOptions } from './types.js';
+import type { AuthState, ClientOptions } from './types.js';
 
 /** Longer than the BFF waits for a provider. A socket that died in sleep never answers at all. */
 const TIMEOUT_MS = 40_000;
@@ -13,10 +19,15 @@ export interface Bff {
   url(route?: string): URL;
   /** Whether the browser may count the BFF's cookie as a third party's. */
   mayLoseCookie(): boolean;
-  /** Sends a request with the ticket and the CSRF header. */
-  send(request: Request): Promise<Response>;
+  /** Sends a request with the ticket and the CSRF header, for the user whom `shown` has. */
+  send(request: Request, shown: AuthState): Promise<Response>;
   /** Calls a route, by POST if there is a body. Every failure is a `CloakroomError`. */
-  call<T>(route: string, body?: object, onReply?: (response: Response) => void): Promise<T>;
+  call<T>(
+    route: string,
+    body?: object,
+    onReply?: (response: Response) => void,
+    shown?: AuthState,
+  ): Promise<T>;
 }
 
 export const resolveUrl = (url: string | URL): URL => new URL(url, document.baseURI);
@@ -31,17 +42,25 @@ export async function rejectError(response: Response): Promise<void> {
   throw new CloakroomError(code, body?.message ?? code, { retryAfter });
 }
 
-export function connectBff({ baseUrl = DEFAULT_BASE_PATH, packagedApp }: ClientOptions): Bff {
+export function connectBff(
+  { baseUrl = DEFAULT_BASE_PATH, packagedApp }: ClientOptions,
+  holder: StateHolder,
+): Bff {
   const url = (route = ''): URL => resolveUrl(baseUrl.replace(/\/$/, '') + route);
 
-  function send(request: Request): Promise<Response> {
+  function send(request: Request, { connections }: AuthState): Promise<Response> {
     request.headers.set(CSRF_HEADER, '1');
+    for (const name in connections) {
+      const { user } = connections[name] as Connection;
+      if (user)
+        request.headers.append(SHOWN_USER_HEADER, `${name}=${encodeURIComponent(user.sub)}`);
+    }
     // "include" would also make a redirect to a CDN fail, unless that allowed credentials.
     const credentials = url().origin === location.origin ? 'same-origin' : 'include';
     return packagedApp ? fetchWithTicket(url().href, request) : fetch(request, { credentials });
   }
 
-  const call: Bff['call'] = (route, body, onReply) =>
+  const call: Bff['call'] = (route, body, onReply, shown = holder.state) =>
     new Promise((resolve, reject) => {
       // A gateway's error page, a captive portal and a wrong `baseUrl` all end here.
       const fail = (cause?: unknown): void =>
@@ -59,7 +78,7 @@ export function connectBff({ baseUrl = DEFAULT_BASE_PATH, packagedApp }: ClientO
         },
       );
       const timer = setTimeout(fail, TIMEOUT_MS);
-      void send(request)
+      void send(request, shown)
         .then(async (response) => {
           await rejectError(response);
           if (!response.ok) return fail(response.status);

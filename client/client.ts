@@ -3,6 +3,7 @@ import type { SessionSummary } from '../shared/wire.js';
 import { ignore } from './async.js';
 import { createCore, inBrowser } from './core.js';
 import { directSenders } from './direct.js';
+import { hasCode } from './errors.js';
 import { createFetch } from './fetch.js';
 import { createLogin } from './login.js';
 import { takeLandingError } from './redirect.js';
@@ -12,14 +13,21 @@ import type { Client, ClientOptions } from './types.js';
 export function createClient(options: ClientOptions = {}): Client {
   const core = createCore(options, inBrowser() ? takeLandingError() : undefined);
   const { client, bff, holder, session, refresher } = core;
+
+  async function catchUp(error: unknown): Promise<never> {
+    if (hasCode(error, 'user_changed')) await session.check().catch(ignore);
+    throw error;
+  }
+
   return Object.assign(client, {
     login: createLogin(core),
     fetch: createFetch(bff, holder, refresher, directSenders(options, bff, holder)),
-    connect: (fields) => session.change(CONNECT_ROUTE, fields),
-    chooseTenant: (choice) => session.change(TENANT_ROUTE, choice),
-    sessions: async () => (await bff.call<{ sessions: SessionSummary[] }>(SESSIONS_ROUTE)).sessions,
+    connect: (fields) => session.change(CONNECT_ROUTE, fields).catch(catchUp),
+    chooseTenant: (choice) => session.change(TENANT_ROUTE, choice).catch(catchUp),
+    sessions: async () =>
+      (await bff.call<{ sessions: SessionSummary[] }>(SESSIONS_ROUTE).catch(catchUp)).sessions,
     async endSession(id) {
-      await bff.call(END_SESSION_ROUTE, { id });
+      await bff.call(END_SESSION_ROUTE, { id }).catch(catchUp);
       // It may have been this one.
       await session.check().catch(ignore);
     },

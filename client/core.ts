@@ -34,8 +34,8 @@ export interface Core {
 export function createCore(options: ClientOptions, landingError?: CloakroomError): Core {
   const attempts = options.maxRefreshAttempts ?? DEFAULT_ATTEMPTS;
   const tabs = inBrowser() ? openTabs() : undefined;
-  const bff = connectBff(options);
   const holder = createStateHolder();
+  const bff = connectBff(options, holder);
   const session = syncSession(bff, holder, tabs, landingError);
   const refresher = createRefresher(session, attempts);
 

@@ -3,7 +3,7 @@ import { TOKEN_ROUTE } from '../shared/names.js';
 import type { AccessToken } from '../shared/wire.js';
 import { resolveUrl, type Bff } from './bff.js';
 import type { StateHolder } from './state.js';
-import type { ClientOptions } from './types.js';
+import type { AuthState, ClientOptions } from './types.js';
 
 /** The share of its life for which a token is used, so that none expires on the way. */
 const USEFUL_LIFE = 0.9;
@@ -15,7 +15,10 @@ interface HeldToken extends AccessToken {
 }
 
 /** Sends a request, and says which tokens it went with. */
-export type Sender = (request: Request) => Promise<[response: Response, source: Headers]>;
+export type Sender = (
+  request: Request,
+  shown: AuthState,
+) => Promise<[response: Response, source: Headers]>;
 
 /** Token mode: finds the sender for an address under one of `directApis`. Tokens stay in here. */
 export function directSenders(
@@ -23,18 +26,27 @@ export function directSenders(
   bff: Bff,
   holder: StateHolder,
 ): (url: URL) => Sender | undefined {
-  const held = new Map<string | undefined, Promise<HeldToken>>();
+  const held = new Map<string, Promise<HeldToken>>();
   const folderOf = (url: URL): string => (url.origin + url.pathname).replace(/\/?$/, '/');
   // Any change of state (a logout, a refresh, another user) retires the tokens.
   holder.subscribe(() => held.clear());
 
-  function obtain(provider?: string): Promise<HeldToken> {
+  /** A call that was made for an earlier user gets no token of the present one's. */
+  function obtain(shown: AuthState, provider?: string): Promise<HeldToken> {
+    const key = JSON.stringify([provider, shown.connections]);
+    const known = held.get(key);
+    if (known) return known;
     let source: Headers;
-    const forget = (): unknown => held.get(provider) === token && held.delete(provider);
+    const forget = (): unknown => held.get(key) === token && held.delete(key);
     const token = bff
-      .call<AccessToken>(TOKEN_ROUTE, { provider }, (response) => (source = response.headers))
+      .call<AccessToken>(
+        TOKEN_ROUTE,
+        { provider },
+        (response) => (source = response.headers),
+        shown,
+      )
       .then((reply) => ({ ...reply, source }));
-    held.set(provider, token);
+    held.set(key, token);
     token.then(({ expiresIn = Infinity }) => {
       setTimeout(forget, Math.min(expiresIn * USEFUL_LIFE, MAX_HOLD_SECONDS) * 1000);
     }, forget);
@@ -46,8 +58,8 @@ export function directSenders(
       .map((entry) => (typeof entry === 'string' ? { url: entry } : entry))
       .find((entry) => folderOf(url).startsWith(folderOf(resolveUrl(entry.url))));
     if (!api) return;
-    return async (request) => {
-      const { accessToken, source } = await (held.get(api.provider) ?? obtain(api.provider));
+    return async (request, shown) => {
+      const { accessToken, source } = await obtain(shown, api.provider);
       request.headers.set('authorization', `Bearer ${accessToken}`);
       const response = await fetch(request);
       // Naming no token keeps a 401 from leading to a refresh.

@@ -14,31 +14,32 @@ export function createFetch(
   { persist, refresh }: Refresher,
   findDirect?: (url: URL) => Sender | undefined,
 ): Client['fetch'] {
-  const viaProxy: Sender = async (request) => {
-    const response = await bff.send(request);
+  const viaProxy: Sender = async (request, shown) => {
+    const response = await bff.send(request, shown);
     return [response, response.headers];
   };
 
   async function exchange(request: Request, sender: Sender): Promise<Response> {
+    // Each repeat names the same user, so the BFF refuses it once the session is someone else's.
+    const shown = holder.state;
     let response: Response | undefined;
     let source!: Headers;
     // The BFF raises the errors that `persist` retries before it calls the API, so a POST is safe.
     const send = (): Promise<Response> =>
       persist(async () => {
-        [response, source] = await sender(request.clone());
+        [response, source] = await sender(request.clone(), shown);
         await rejectError(response);
         return response;
       });
 
     try {
-      const stateAtStart = holder.state;
       const first = await send();
       const provider = source.get(PROVIDER_HEADER);
       if (first.status !== 401 || !provider) return first;
 
       const generation = Number(source.get(GENERATION_HEADER));
       const current = holder.state.connections[provider]?.generation ?? 0;
-      const replacedMeanwhile = holder.state !== stateAtStart && current > generation;
+      const replacedMeanwhile = holder.state !== shown && current > generation;
       // An API that serves visitors is asked again even if the session turns out to have ended.
       const mayFail = (error: unknown): unknown =>
         (source.has(OPTIONAL_HEADER) && hasCode(error, 'login_required')) || Promise.reject(error);

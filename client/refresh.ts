@@ -18,24 +18,28 @@ export function createRefresher(session: SessionSync, attempts: number): Refresh
   const shareCheck = sharing<Session | undefined>();
   const shareRefresh = sharing<AuthState>();
 
-  /** The session's route takes away a refused proof, which makes the browser get a new one. */
-  async function dropStaleProof(error: unknown): Promise<never> {
-    if (hasCode(error, 'proof_required')) await shareCheck(0, () => session.check().catch(ignore));
+  const check = (reason?: CloakroomError): Promise<Session | undefined> =>
+    shareCheck(0, () => session.check('', reason).catch(ignore));
+
+  /**
+   * The session's route says who the user is now. It also takes away a refused proof, which makes
+   * the browser get a new one.
+   */
+  async function catchUp(error: unknown): Promise<never> {
+    if (hasCode(error, 'user_changed') || hasCode(error, 'proof_required')) await check();
     throw error;
   }
 
   async function persist<T>(action: () => Promise<T>, doubted?: boolean): Promise<T> {
     try {
-      const result = await retry(attempts, () => action().catch(dropStaleProof));
+      const result = await retry(attempts, () => action().catch(catchUp));
       session.resume();
       return result;
     } catch (error) {
       if (isPassing(error)) session.suspend(error);
       if (hasCode(error, 'login_required') && !doubted) {
         // Each sign-in replaces the ticket, so this call may just have carried the old one.
-        const truth = await shareCheck(0, () =>
-          session.check('', error as CloakroomError).catch(ignore),
-        );
+        const truth = await check(error as CloakroomError);
         if (truth && countConnections(truth)) return persist(action, true);
       }
       throw error;

@@ -87,7 +87,7 @@ export function syncSession(
     end(provider) {
       const { status, user } = holder.state;
       const connections = provider ? { ...holder.state.connections } : {};
-      Reflect.deleteProperty(connections, provider ?? '');
+      if (provider) Reflect.deleteProperty(connections, provider);
       // Whether the connections that remain include an identity is for the next check to say.
       const authenticated = status === 'signed-in' && countConnections({ connections }) > 0;
       apply(++asked, { authenticated, user: authenticated ? user : undefined, connections });

@@ -7,12 +7,14 @@ import { Access } from './flows/access.js';
 import { Admission } from './flows/admission.js';
 import { Backoff } from './flows/backoff.js';
 import { BindingRule } from './flows/binding-rule.js';
+import { Confirmations } from './flows/confirmation.js';
 import { Devices } from './flows/devices.js';
 import { FreshTokens } from './flows/fresh-tokens.js';
 import { Logouts } from './flows/logout.js';
 import { Refresher } from './flows/refresh.js';
 import { Review } from './flows/review.js';
 import { Revocations } from './flows/revocations.js';
+import { SignOuts } from './flows/sign-outs.js';
 import { Switchboard } from './hosts/switchboard.js';
 import { callerReader } from './http/caller.js';
 import { Cookies } from './http/cookies.js';
@@ -29,6 +31,7 @@ import { Entrance } from './routes/entrance.js';
 import { Protection } from './routes/protection.js';
 import { Envelopes } from './sessions/envelope.js';
 import { Leases } from './sessions/leases.js';
+import { PendingWrites } from './sessions/pending-writes.js';
 import { Sessions } from './sessions/sessions.js';
 import { shelfIn } from './sessions/shelf.js';
 import { openStorage } from './sessions/storage.js';
@@ -60,9 +63,9 @@ export function assemble(config: Config): Core {
   const monitor = new Monitor(createLogger(config.logger));
   const providers = new Providers(config);
 
-  const storage = openStorage(config, monitor.log);
-  const { store, cookieShelf } = storage;
   const envelopes = new Envelopes(secrets, config.sealer, limits.storeTimeoutSeconds * 1000);
+  const storage = openStorage(config, envelopes, monitor.log);
+  const { store, cookieShelf } = storage;
   const cookies = new Cookies(site, config.session);
   const sessions = new Sessions(cookieShelf ?? shelfIn(store), store, envelopes, config.session);
   const carrier = cookieShelf
@@ -75,21 +78,39 @@ export function assemble(config: Config): Core {
   const bindingRule = new BindingRule(deviceBound !== false, monitor);
   const admission = new Admission(config, monitor.log);
   const revocations = new Revocations({ store, envelopes, leases, providers, monitor });
-  const logouts = new Logouts({ bindingRule, store, sessions, providers, revocations, monitor });
-  const review = new Review({ sessions, admission, logouts, monitor });
-  const backoff = new Backoff(store, envelopes);
-  const refresher = new Refresher({ sessions, leases, backoff, review, revocations, monitor });
-  const { unconfirmedSeconds } = config.session;
-  const access = new Access({
+  const signOuts = new SignOuts(store);
+  const logouts = new Logouts({
     bindingRule,
+    store,
     sessions,
     providers,
-    admission,
+    revocations,
+    signOuts,
+    monitor,
+  });
+  const writes = new PendingWrites();
+  const backoff = new Backoff(store, envelopes);
+  const review = new Review({ sessions, writes, backoff, admission, logouts, monitor });
+  const refresher = new Refresher({
+    sessions,
+    writes,
+    leases,
+    backoff,
+    review,
+    logouts,
+    revocations,
+    monitor,
+  });
+  const { unconfirmedSeconds } = config.session;
+  const confirmations = new Confirmations({
+    writes,
     refresher,
     review,
+    logouts,
     unconfirmedSeconds,
   });
-  const freshTokens = new FreshTokens(access, refresher);
+  const access = new Access({ bindingRule, sessions, providers, admission, confirmations, review });
+  const freshTokens = new FreshTokens(access, confirmations, refresher);
   const devices = new Devices({ sessions, access, logouts, bindingRule });
 
   const origins = new Origins(site, config.packagedApps);
@@ -97,7 +118,7 @@ export function assemble(config: Config): Core {
   const tickets = new Tickets(cookies, carrier, config, proofs);
   const callerOf = callerReader(config.trustProxy);
   const visits = new Visits({ tickets, sessions, providers, callerOf, proofs });
-  const streams = new Streams();
+  const streams = new Streams(unconfirmedSeconds);
 
   const doors = {
     site,
@@ -117,6 +138,7 @@ export function assemble(config: Config): Core {
     return assembleRoutes(config, storage, {
       ...{ ...doors, ...entrance, limits, store, envelopes, sessions, leases },
       ...{ cookies, proofs, callerOf, admission, bindingRule, revocations, logouts, devices },
+      ...{ review, signOuts },
     });
   });
 

@@ -1,16 +1,18 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
-import type { Session } from '../shared/wire.js';
+import type { Session, User } from '../shared/wire.js';
 import { assemble } from './assemble.js';
 import type { BffEvents } from './base/monitor.js';
 import { isBuilding } from './config/environment.js';
 import { parseConfig } from './config/parse.js';
+import type { Allow } from './config/rules.js';
 import type { BffConfig } from './config/schema.js';
 import { sessionStatus } from './flows/status.js';
 import { Deferred } from './hosts/deferred.js';
 import { serveKoa, takeOver, type KoaContext } from './hosts/koa.js';
 import { serveNode, serveUpgrade, type NodeRequest, type NodeResponse } from './hosts/node.js';
 import { visitOf, type AnyRequest } from './hosts/requests.js';
+import { requireUser } from './hosts/require-user.js';
 import { serveWeb, type Next } from './hosts/web.js';
 import type { WebhookOptions } from './webhooks/options.js';
 import { webhookReceiver, type WebhookDelivery } from './webhooks/receiver.js';
@@ -29,6 +31,11 @@ export interface Bff {
   upgrade(req: IncomingMessage, socket: Duplex, head: Buffer): boolean;
   /** Who made a request, as `GET /session` would say. Check `authenticated`. */
   session(req: AnyRequest): Promise<Session>;
+  /**
+   * The user who made a request, for a loader, server action or handler. Rejects with
+   * `login_required`, or with `not_allowed` if they fail `rules`, which are those of `protect`.
+   */
+  requireUser(req: AnyRequest, rules?: Allow): Promise<User>;
   /** A fresh access token for a request's user. Throws `login_required` when there is none. */
   accessToken(req: AnyRequest, provider?: string): Promise<string>;
   /** Signs a user out on every device, and gives the number of sessions ended. */
@@ -72,6 +79,8 @@ export function createBff(config: BffConfig): Bff {
       const { access, visits } = core.use();
       return sessionStatus(await access.standing(await visitOf(visits, req)));
     },
+
+    requireUser: async (req, rules) => requireUser(core.use(), req, rules),
 
     async accessToken(req, name) {
       const { providers, freshTokens, visits } = core.use();

@@ -18,6 +18,7 @@ export type ErrorCode =
   | 'invalid_callback'
   | 'invalid_key'
   | 'tenant_required'
+  | 'user_changed'
   // What the BFF depends on
   | 'provider_unavailable'
   | 'provider_error'

@@ -23,6 +23,8 @@ export const PROVIDER_HEADER = 'x-cloakroom-provider';
 export const GENERATION_HEADER = 'x-cloakroom-generation';
 /** On such a 401, says that the API serves visitors too. */
 export const OPTIONAL_HEADER = 'x-cloakroom-optional';
+/** Says whom the page showed when it made a call: a list of `provider=sub`, percent-encoded. */
+export const SHOWN_USER_HEADER = 'x-cloakroom-for';
 /** Carries a packaged app's ticket, both ways. */
 export const TICKET_HEADER = 'x-cloakroom-ticket';
 /** The value of that header when there is no ticket yet, or no longer one. */

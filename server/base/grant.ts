@@ -1,5 +1,6 @@
 // What passes from a provider to a session.
 import type { JWK } from 'jose';
+import { CloakroomError } from '../../shared/errors.js';
 import type { Tenant, User } from '../../shared/wire.js';
 
 /** What a provider issued. Plain JSON: it is stored as it stands. Times are epoch milliseconds. */
@@ -8,6 +9,10 @@ export interface Tokens {
   accessToken: string;
   refreshToken?: string;
   idToken?: string;
+  /** Why the latest refresh's ID token could not be used. `idToken` is then an earlier one. */
+  idTokenFault?: string;
+  /** The refresh token may be from an earlier login than the ID token, and so bring another nonce. */
+  inherited?: boolean;
   scopes: string[];
   obtainedAt: number;
   expiresAt?: number;
@@ -43,7 +48,7 @@ export interface Grant {
   user?: User;
   /** Claims of `user` that the last refresh did not confirm, and that the profile has yet to. */
   unsureClaims?: string[];
-  /** Claims that the login's ID token had and its profile had not. Absent where that is unknown. */
+  /** Claims that ID tokens have and the profile has not. Absent until both have been read. */
   idOnlyClaims?: string[];
   /** When the user last proved who they are to the provider: the ID token's `auth_time`. */
   authenticatedAt?: number;
@@ -54,6 +59,9 @@ export interface Grant {
   tenants?: Tenant[];
   tenant?: string;
 }
+
+/** A refresh brought an ID token for somebody else, which ends the grant whatever the refresh was for. */
+export class SubjectChanged extends CloakroomError {}
 
 /** A token counts as expired from `windowSeconds` before its time. */
 export function isExpired({ expiresAt }: Pick<Tokens, 'expiresAt'>, windowSeconds = 0): boolean {

@@ -38,11 +38,15 @@ function* rulesFor(
   { allow, apis, protect }: Config,
   name: string,
 ): Generator<[string, Allow | boolean | undefined]> {
+  const isJudgedHere = (rules: Allow | boolean | undefined, usual = name): boolean =>
+    typeof rules === 'object' && (rules.provider ?? usual) === name;
   yield ['allow', allow];
   for (const [prefix, api] of Object.entries(apis)) {
-    if ((api.provider ?? name) === name) yield [`apis["${prefix}"].allow`, api.allow];
+    if (isJudgedHere(api.allow, api.provider)) yield [`apis["${prefix}"].allow`, api.allow];
   }
-  for (const [prefix, rules] of Object.entries(protect)) yield [`protect["${prefix}"]`, rules];
+  for (const [prefix, rules] of Object.entries(protect)) {
+    if (isJudgedHere(rules)) yield [`protect["${prefix}"]`, rules];
+  }
 }
 
 function lackOf(

@@ -1,9 +1,11 @@
+import { mapValues } from '../base/data.js';
 import { apiConflicts } from './api.js';
 import { isInsecure } from './fields.js';
 import { GUEST_GRANT, nprProxyConflicts } from './npr.js';
 import { pairingConflicts } from './pairing.js';
 import { configError, problemsOf, providerChoice, wording, type Problem } from './problems.js';
 import { providerAddresses, providerSchema } from './provider.js';
+import { judgedProviderProblems } from './rules.js';
 import { configSchema, type Config } from './schema.js';
 import { resolveSetup } from './setup.js';
 
@@ -61,6 +63,8 @@ function* conflicts(input: Record<string, unknown>): Generator<Problem> {
       yield { path: ['protect', prefix], message: 'must not lie under basePath' };
   }
 
+  yield* ruleConflicts(input);
+
   if (input.nprProxy) {
     const addresses = [input.publicUrl, input.allowedOrigins].flat();
     yield* nprProxyConflicts(asObject(input.nprProxy), { providers, basePath, addresses });
@@ -97,6 +101,31 @@ function allowGuests({ nprProxy, providers }: Config): void {
     const isProxied = nprProxy && (nprProxy.provider ?? name) === name;
     if (isProxied && provider.preset === 'npr') provider.grants ??= [GUEST_GRANT];
   }
+}
+
+function* ruleConflicts(input: Record<string, unknown>): Generator<Problem> {
+  if (asObject(input.allow).provider !== undefined) {
+    const message = 'cannot be set here: "allow" judges every sign-in, at whichever provider';
+    yield { path: ['allow', 'provider'], message };
+  }
+  const rules = [
+    ...Object.entries(asObject(input.apis)).map(([prefix, api]) => ({
+      path: ['apis', prefix, 'allow'],
+      allow: asObject(api).allow,
+    })),
+    ...Object.entries(asObject(input.protect)).map(([prefix, allow]) => ({
+      path: ['protect', prefix],
+      allow,
+    })),
+  ].filter(({ allow }) => asObject(allow).provider);
+  for (const { path, allow } of rules)
+    yield* judgedProviderProblems(path, allow, mapValues(asObject(input.providers), hasIdentity));
+}
+
+/** True for a provider that is itself wrong, which is reported instead. */
+function hasIdentity(raw: unknown): boolean {
+  const provider = providerSchema.safeParse(raw).data;
+  return !provider || resolveSetup(provider).identity;
 }
 
 function* bindingConflicts({

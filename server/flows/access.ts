@@ -1,152 +1,139 @@
 import { CloakroomError } from '../../shared/errors.js';
-import { withDeadline } from '../base/deadline.js';
-import { hasCode, loginRequired } from '../base/errors.js';
-import { isExpired } from '../base/grant.js';
+import { loginRequired } from '../base/errors.js';
 import type { Providers } from '../oauth/providers.js';
 import type { Provider } from '../oauth/types.js';
 import { withConnection, type SessionRecord, type StoredConnection } from '../sessions/record.js';
 import type { Sessions } from '../sessions/sessions.js';
 import type { Ticket } from '../sessions/ticket.js';
-import type { Admission, Demand, SignIn } from './admission.js';
+import { isSignIn, judgedAt, type Admission, type Demand, type SignIn } from './admission.js';
 import { proofRequired, type BindingRule } from './binding-rule.js';
-import type { Refresher } from './refresh.js';
+import { isUnconfirmed, overdueError, type Confirmations } from './confirmation.js';
 import type { Review } from './review.js';
+import { claimsBehind } from './rules.js';
+import { checkShownUser } from './shown-user.js';
+import { signInAt, type Standing } from './standing.js';
 import type { Visit } from './visit.js';
-
-/** How long a request waits for a refresh that it could do without. The refresh goes on regardless. */
-const PATIENCE = 1000;
-/** The same, where the answer without it is 503. */
-const LAST_PATIENCE = 2500;
-
-/** What a visit's session is good for just now. */
-export interface Standing {
-  /** The connections that count, in the order of the configuration. */
-  connections: SignIn[];
-  /** Those among them that prove a sign-in. */
-  signIns: SignIn[];
-  /** Why there are none, where the visit may yet turn out to have a right to some. */
-  doubt?: CloakroomError;
-}
 
 interface Parts {
   sessions: Sessions;
   providers: Providers;
   admission: Admission;
-  refresher: Refresher;
+  confirmations: Confirmations;
   review: Review;
   bindingRule: BindingRule;
-  unconfirmedSeconds: number;
 }
 
 /** The one answer to "is this person signed in, and may they?", whichever door asks. */
 export class Access {
-  /** When each refresh that someone has waited for began, so that a slow one holds up few. */
-  readonly #waitingSince = new WeakMap<Promise<unknown>, number>();
-
   constructor(private readonly parts: Parts) {}
 
-  /** Confirms the sign-ins whose tokens have expired. Throws for an outage that has lasted too long. */
-  async standing(visit: Visit): Promise<Standing> {
-    const session = await this.#open(visit);
-    const standing: Standing = { connections: [], signIns: [] };
-    if (session instanceof CloakroomError) return { ...standing, doubt: session };
-    for (const provider of this.parts.providers.all) {
-      let connection = this.connectionIn(session, provider);
-      let counts = connection?.identity;
-      try {
-        if (connection?.identity && isExpired(connection.tokens)) {
-          connection = await this.confirm(visit, { provider, connection });
-        }
-      } catch (error) {
-        // Left out, the first sign-in would make way for the next, and the user turn into another.
-        if (standing.signIns.length === 0) throw error;
-        counts = false;
-      }
-      if (connection) standing.connections.push({ provider, connection });
-      if (connection && counts) standing.signIns.push({ provider, connection });
+  /** Throws unless every demand is met. Gives the sign-in that was judged, by default the user's. */
+  async require(visit: Visit, demands: Demand[] = []): Promise<SignIn> {
+    return this.#judge(await this.confirmed(visit), demands);
+  }
+
+  /** The session, once the sign-ins that are due for a check have had it. Throws as `connections` does. */
+  async confirmed(visit: Visit): Promise<Standing> {
+    return this.#confirm(visit, await this.connections(visit));
+  }
+
+  /** As `require`, for a call with the user's token from `provider`. Gives that connection. */
+  async permit(
+    visit: Visit,
+    connections: SignIn[],
+    provider: Provider,
+    demand?: Demand,
+  ): Promise<StoredConnection> {
+    const standing = await this.#confirm(visit, connections, provider);
+    const connection = connectionTo(provider, standing.connections);
+    if (!connection) throw loginRequired();
+    // A connection that signs nobody in needs no sign-in, but does not outlast one that is overdue.
+    if (isSignIn({ provider, connection })) signInAt(standing, provider.name);
+    else if (standing.signIns.length > 0) signInAt(standing);
+    if (demand) await this.#judge(standing, [demand]);
+    return connection;
+  }
+
+  /** For rules that are not in the configuration, and whose claims no refresh has followed so far. */
+  async watch(visit: Visit, { allow }: Demand): Promise<void> {
+    const { ticket } = visit;
+    for (const signIn of (await this.connections(visit)).filter(isSignIn)) {
+      const claims = claimsBehind([allow], signIn.provider.dialect);
+      if (ticket) await this.parts.review.watch(ticket, signIn, claims);
     }
+  }
+
+  /** For a report on the session, whoever's it is. Throws only for an outage. */
+  async standing({ shown, ...visit }: Visit): Promise<Standing> {
+    const session = await this.#open(visit);
+    if (session instanceof CloakroomError) return { connections: [], signIns: [], doubt: session };
+    const standing = await this.#confirm(visit, this.#connectionsIn(session));
+    // Left out, an overdue sign-in would make way for the next, and the user turn into another.
+    if (standing.signIns.length > 0) signInAt(standing);
     return standing;
   }
 
-  /** The first sign-in that meets every demand. Throws `login_required` or `not_allowed`. */
-  async require(visit: Visit, demands: Demand[] = []): Promise<SignIn> {
-    const { signIns, doubt } = await this.standing(visit);
-    if (signIns.length === 0) throw doubt ?? loginRequired();
-    for (const signIn of signIns) if (await this.#meets(signIn, demands)) return signIn;
-    throw notAllowed();
-  }
-
-  /** As `require`, for the API of one provider. Where that signs people in, only its word counts. */
-  async requireAt(visit: Visit, signIn: SignIn, demand: Demand): Promise<void> {
-    if (!signIn.connection.identity) await this.require(visit, [demand]);
-    else if (!(await this.#meets(signIn, [demand]))) throw notAllowed();
-  }
-
-  /** A visit's connection to one provider, whatever the age of its tokens. */
-  async connection(visit: Visit, provider: Provider): Promise<StoredConnection | undefined> {
+  /**
+   * A visit's connections as they are stored. Throws `proof_required` or `user_changed`. `own` is the
+   * provider whose token is wanted.
+   */
+  async connections(visit: Visit, own?: Provider): Promise<SignIn[]> {
     const session = await this.#open(visit);
     if (session instanceof CloakroomError) throw session;
-    return this.connectionIn(session, provider);
+    const connections = this.#connectionsIn(session);
+    if (session && visit.shown && connections.length > 0)
+      checkShownUser(session, visit.shown, this.parts.providers.all, own);
+    return connections;
   }
 
-  /** A connection counts only at the issuer and client that made it, and while `allow` holds. */
-  connectionIn(
-    session: SessionRecord | undefined,
-    provider: Provider,
-  ): StoredConnection | undefined {
-    const connection = session?.connections[provider.name];
-    if (!connection || !provider.issued(connection)) return undefined;
-    return this.parts.admission.stillHolds({ provider, connection }) ? connection : undefined;
-  }
-
-  /** The record that a visit has the right to, for those who can do without one. */
-  async session(visit: Visit): Promise<SessionRecord | undefined> {
+  /** As `connections`, for a login, which can do without them. */
+  async stored(visit: Visit): Promise<SignIn[]> {
     const session = await this.#open(visit);
-    return session instanceof CloakroomError ? undefined : session;
+    return session instanceof CloakroomError ? [] : this.#connectionsIn(session);
   }
 
-  /**
-   * Finds out by a refresh whether a connection with an expired token is still alive. One that
-   * cannot be confirmed counts for a while, so that an outage signs nobody out.
-   */
-  async confirm(
-    visit: Visit,
-    { provider, connection }: SignIn,
-  ): Promise<StoredConnection | undefined> {
-    const { ticket, caller, keeper } = visit;
-    const { refresher, review, unconfirmedSeconds } = this.parts;
-    const overdue = isExpired(connection.tokens, -unconfirmedSeconds);
-    if (!ticket) return undefined;
-    if (!provider.canRefresh(connection.tokens)) {
-      if (overdue) await review.endDead(ticket, provider, connection);
-      return overdue ? undefined : connection;
-    }
-    // A rotated token that might be lost is risked only when there is no other way.
-    if (keeper && !overdue) return connection;
-    if (keeper === 'nothing') throw cannotKeep();
-
-    const { generation } = connection;
-    try {
-      const refresh = refresher.refresh({
-        ticket,
-        provider,
-        generation,
-        caller,
-        occasion: 'confirming',
-      });
-      return await this.briefly(refresh, overdue ? LAST_PATIENCE : PATIENCE);
-    } catch (error) {
-      if (hasCode(error, 'login_required')) return undefined;
-      if (!overdue) return connection;
-      throw hasCode(error, 'store_unavailable') ? error : unconfirmed(provider, error);
-    }
+  /** As `connections`, for one provider. */
+  async connection(visit: Visit, provider: Provider): Promise<StoredConnection | undefined> {
+    return connectionTo(provider, await this.connections(visit, provider));
   }
 
-  /** Waits for a refresh, but not once it has been going for `patience`. */
-  briefly<T>(refresh: Promise<T>, patience = PATIENCE): Promise<T> {
-    const since = this.#waitingSince.get(refresh) ?? performance.now();
-    this.#waitingSince.set(refresh, since);
-    return withDeadline(refresh, Math.max(0, since + patience - performance.now()));
+  /** Checks the sign-ins that are due for it, and gives the session as it stands after that. */
+  async #confirm(visit: Visit, connections: SignIn[], own?: Provider): Promise<Standing> {
+    const { confirmations } = this.parts;
+    const { ticket } = visit;
+    const signIns = connections.filter(isSignIn);
+    const due = signIns.filter(({ connection }) => isUnconfirmed(connection));
+    if (!ticket || due.length === 0) return { connections, signIns };
+
+    const failures = await Promise.all(
+      due.map((signIn) => confirmations.confirm(ticket, visit, signIn)),
+    );
+    const current = await this.connections(visit, own);
+    return {
+      connections: current,
+      signIns: current.filter(isSignIn).map((signIn) => {
+        if (!confirmations.isOverdue(signIn.connection)) return signIn;
+        const failure = failures[due.findIndex(({ provider }) => provider === signIn.provider)];
+        return { ...signIn, overdue: overdueError(signIn, failure) };
+      }),
+    };
+  }
+
+  /** Holds each demand against the one sign-in that it is about. Throws unless all are met. */
+  async #judge(standing: Standing, demands: Demand[]): Promise<SignIn> {
+    let signIn: SignIn | undefined;
+    for (const demand of demands) {
+      signIn = signInAt(standing, judgedAt(demand));
+      if (!(await this.parts.admission.permits(signIn, demand))) throw notAllowed();
+    }
+    return signIn ?? signInAt(standing);
+  }
+
+  /** A connection counts only at the issuer and client that made it. If `allow` refuses one, none does. */
+  #connectionsIn(session: SessionRecord | undefined): SignIn[] {
+    const { providers, admission } = this.parts;
+    const connections = providers.connectedIn(session?.connections);
+    return connections.every((signIn) => admission.stillHolds(signIn)) ? connections : [];
   }
 
   /** Gives the refusal, in place of a session that is bound to a key which the visit has not proved. */
@@ -165,12 +152,6 @@ export class Access {
     return session;
   }
 
-  async #meets(signIn: SignIn, demands: Demand[]): Promise<boolean> {
-    for (const demand of demands)
-      if (!(await this.parts.admission.permits(signIn, demand))) return false;
-    return true;
-  }
-
   /** Marks an older connection with its issuer and client, ahead of any change to those. */
   async #adopt(ticket: Ticket, session: SessionRecord, name: string): Promise<void> {
     const provider = this.parts.providers.find(name);
@@ -184,22 +165,13 @@ export class Access {
   }
 }
 
+export function connectionTo(
+  provider: Provider,
+  connections: SignIn[],
+): StoredConnection | undefined {
+  return connections.find((candidate) => candidate.provider === provider)?.connection;
+}
+
 export function notAllowed(): CloakroomError {
   return new CloakroomError('not_allowed', 'This account does not have access here.');
-}
-
-export function cannotKeep(): CloakroomError {
-  return new CloakroomError(
-    'unsupported',
-    'The token has expired. With the cookie store, a new one would be lost here, since this process ' +
-      'cannot set a cookie. Call the API from the page, or set store to "file:DIR" or a Redis URL.',
-  );
-}
-
-function unconfirmed({ name }: Provider, cause: unknown): CloakroomError {
-  return new CloakroomError(
-    'provider_unavailable',
-    `"${name}" has not confirmed this sign-in within session.unconfirmedSeconds. Nobody is signed out; try again shortly.`,
-    { retryAfter: cause instanceof CloakroomError ? cause.retryAfter : undefined },
-  );
 }

@@ -18,12 +18,23 @@ export interface SignIn {
 export interface Demand {
   allow: Allow;
   setting: string;
+  /** Whose sign-in they judge, unless they name a provider themselves. By default the user's. */
+  provider?: string;
+}
+
+export function judgedAt({ allow, provider }: Demand): string | undefined {
+  return (typeof allow === 'object' && allow.provider) || provider;
+}
+
+/** A pasted key or a guest's grant is none, nor is one from a provider that now has `identity: false`. */
+export function isSignIn({ provider, connection }: SignIn): boolean {
+  return provider.identity && connection.identity;
 }
 
 /** The operator's say in who may do what. A refusal's reason goes to the log, not to the user. */
 export class Admission {
   /** Rules give the same answer for as long as the claims stand, and it is logged once. */
-  readonly #verdicts = new WeakMap<User, Map<Allow, boolean>>();
+  readonly #verdicts = new WeakMap<User, WeakMap<Allow, boolean>>();
   readonly #site?: Demand;
 
   constructor(
@@ -50,26 +61,28 @@ export class Admission {
         { event: 'no_profile', provider: provider.name },
         `the profile was not read: ${outage.message}`,
       );
-    const objection = identity && this.#site && (await consult(this.#site.allow, user, provider));
+    const allow = identity && this.#site?.allow;
+    if (!allow) return;
+    // A function may look at any claim, so without the profile neither its yes nor its no is certain.
+    if (!user || (outage && typeof allow === 'function')) throw needsProfile(provider, gaps);
+    const objection = await consult(allow, user, provider);
     if (!objection) return;
-
-    // To be turned away for want of a profile would be to be signed out by an outage.
-    if (!user || (outage && (objection.missing || !objection.rule))) {
-      const message = `"allow" needs the profile, and "${provider.name}" gave none.`;
-      throw new CloakroomError(
-        'provider_unavailable',
-        `${message} ${gaps?.profile?.message ?? 'Set "endpoints.userinfo".'}`,
-      );
-    }
+    if (outage && objection.missing) throw needsProfile(provider, gaps);
     this.#report('allow', provider, user, objection, explainGap(objection, gaps));
     throw new CloakroomError('not_allowed', 'This account is not allowed to sign in here.');
   }
 
   /** Whether `allow`'s rules, as they are now, hold for a connection. A function is not asked. */
-  stillHolds({ provider, connection: { identity, user } }: SignIn): boolean {
+  stillHolds(signIn: SignIn): boolean {
     const site = this.#site;
-    if (!identity || typeof site?.allow !== 'object') return true;
-    return user !== undefined && this.#meets(user, site.allow, site.setting, provider);
+    if (typeof site?.allow !== 'object' || !isSignIn(signIn)) return true;
+    const { user } = signIn.connection;
+    return user !== undefined && this.#meets(user, site.allow, site.setting, signIn.provider);
+  }
+
+  /** Whether `admits` may say no. */
+  mustAsk(signIn: SignIn): boolean {
+    return typeof this.#site?.allow === 'function' ? isSignIn(signIn) : !this.stillHolds(signIn);
   }
 
   async permits(
@@ -84,11 +97,11 @@ export class Admission {
 
   /** As `permits`, for `allow` itself, whether it is rules or a function. */
   async admits(signIn: SignIn): Promise<boolean> {
-    return !this.#site || !signIn.connection.identity || this.permits(signIn, this.#site);
+    return !this.#site || !isSignIn(signIn) || this.permits(signIn, this.#site);
   }
 
   #meets(user: User, rules: AllowRules, setting: string, provider: Provider): boolean {
-    const verdicts = this.#verdicts.get(user) ?? new Map<Allow, boolean>();
+    const verdicts = this.#verdicts.get(user) ?? new WeakMap<Allow, boolean>();
     if (!verdicts.has(rules)) {
       const objection = objectionTo(user, rules, provider.dialect);
       if (objection) this.#report(setting, provider, user, objection);
@@ -108,6 +121,14 @@ export class Admission {
     const fields = { event: 'refusal', provider: provider.name, sub: user?.sub, rule };
     this.log.warn(fields, `${rule} refused a user: ${objection.reason}.${advice}`);
   }
+}
+
+function needsProfile({ name }: Provider, gaps: NewGrant['gaps']): CloakroomError {
+  const reason = gaps?.profile?.message ?? 'Set "endpoints.userinfo".';
+  return new CloakroomError(
+    'provider_unavailable',
+    `"allow" needs the profile, and "${name}" gave none. ${reason}`,
+  );
 }
 
 function explainGap({ missing }: Objection, gaps: NewGrant['gaps']): string {

@@ -42,7 +42,8 @@ export function withTokens(
   audience: Audience | undefined,
 ): StoredConnection {
   if (!audience) return { ...connection, tokens, generation: connection.generation + 1 };
-  const { accessToken, scopes, obtainedAt, expiresAt, refreshToken, idToken } = tokens;
+  const { accessToken, scopes, obtainedAt, expiresAt, refreshToken, idToken, idTokenFault } =
+    tokens;
   const token = {
     accessToken,
     scopes,
@@ -52,7 +53,7 @@ export function withTokens(
   };
   return {
     ...connection,
-    tokens: { ...connection.tokens, refreshToken, idToken },
+    tokens: { ...connection.tokens, refreshToken, idToken, idTokenFault },
     apiTokens: { ...connection.apiTokens, [audience.key]: token },
   };
 }

@@ -4,14 +4,17 @@ import { asCloakroomError, hasCode } from '../base/errors.js';
 import type { Monitor } from '../base/monitor.js';
 import type { Store } from '../config/extensions.js';
 import type { Providers } from '../oauth/providers.js';
-import type { DeviceAuthorization, Provider, ProviderLimits } from '../oauth/types.js';
+import type { DeviceAuthorization, NewGrant, Provider, ProviderLimits } from '../oauth/types.js';
 import type { Envelopes } from '../sessions/envelope.js';
 import { Records } from '../sessions/records.js';
 import type { Sessions } from '../sessions/sessions.js';
 import { keyFor, shelfIn, type Ref } from '../sessions/shelf.js';
 import { randomId, type Ticket } from '../sessions/ticket.js';
+import type { Logouts } from './logout.js';
 import type { Pairings } from './pairing.js';
+import type { Revocations } from './revocations.js';
 import type { SignIns } from './sign-in.js';
+import type { SignOuts } from './sign-outs.js';
 import { expiresIn } from './status.js';
 import type { Visit } from './visit.js';
 
@@ -31,6 +34,8 @@ interface DeviceLogin extends Omit<DeviceAuthorization, 'expiresIn'> {
   /** No instance asks the provider before this time. */
   nextPollAt: number;
   failures: number;
+  /** When the provider was last known to have no answer yet. Any approval came after this. */
+  pendingAt?: number;
   ticket?: Ticket;
   refusal?: ErrorBody;
 }
@@ -49,6 +54,9 @@ interface Parts {
   providers: Providers;
   pairings: Pairings;
   signIns: SignIns;
+  signOuts: SignOuts;
+  logouts: Logouts;
+  revocations: Revocations;
   monitor: Monitor;
   limits: ProviderLimits;
 }
@@ -93,6 +101,7 @@ export class DeviceLogins {
         expiresAt: after(lifetime),
         nextPollAt: paired ? 0 : after(authorization.interval),
         failures: 0,
+        pendingAt: Date.now(),
       };
       const newHandle = randomId();
       await this.#records.create(refOf(newHandle), login);
@@ -148,20 +157,39 @@ export class DeviceLogins {
 
   async #askProvider(login: DeviceLogin, device: Device): Promise<Partial<DeviceLogin>> {
     const provider = this.parts.providers.pick(login.provider);
+    const askedAt = Date.now();
     const answer = await (login.paired
       ? this.parts.pairings.collect(login.deviceCode, provider)
       : provider.pollDevice(login.deviceCode, device.caller));
     switch (answer.status) {
       case 'approved':
-        return {
-          status: 'approved',
-          ticket: await this.parts.signIns.signIn(provider, answer.grant, device, 'device'),
-        };
+        return this.#signIn(login, provider, answer.grant, device);
       case 'slow_down':
         return { interval: Math.max(login.interval + SLOW_DOWN_SECONDS, answer.interval ?? 0) };
       default:
-        return { status: answer.status };
+        return { status: answer.status, pendingAt: askedAt };
     }
+  }
+
+  /** Signs the device in, unless its user has been signed out everywhere since they approved. */
+  async #signIn(
+    { paired, pendingAt = 0 }: DeviceLogin,
+    provider: Provider,
+    arrived: NewGrant,
+    device: Device,
+  ): Promise<Partial<DeviceLogin>> {
+    const { signIns, signOuts, logouts, revocations } = this.parts;
+    const approvedAfter = paired ? arrived.tokens.obtainedAt : pendingAt;
+    const isCancelled = (): Promise<boolean> => signOuts.since(approvedAfter, provider, arrived);
+    if (await isCancelled()) {
+      await revocations.revoke(provider.name, { ...arrived, parties: provider.parties });
+      return { status: 'expired' };
+    }
+    const ticket = await signIns.signIn(provider, arrived, device, 'device');
+    // A sign-out that came just now may have looked for sessions before this one existed.
+    if (!(await isCancelled())) return { status: 'approved', ticket };
+    await logouts.disconnect(ticket, { reason: 'host' });
+    return { status: 'expired' };
   }
 }
 

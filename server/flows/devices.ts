@@ -1,13 +1,14 @@
 import { createHash } from 'node:crypto';
 import { CloakroomError } from '../../shared/errors.js';
 import type { SessionSummary } from '../../shared/wire.js';
-import { loginRequired } from '../base/errors.js';
 import type { Provider } from '../oauth/types.js';
 import type { Found, Sessions } from '../sessions/sessions.js';
 import type { Ref } from '../sessions/shelf.js';
 import type { Access } from './access.js';
+import { isSignIn } from './admission.js';
 import type { BindingRule } from './binding-rule.js';
 import type { Logouts } from './logout.js';
+import { signInAt } from './standing.js';
 import { secondsSince } from './status.js';
 import type { Visit } from './visit.js';
 
@@ -29,16 +30,20 @@ export class Devices {
 
   /** `id` is from `list`, or `others`. Any other person's is as unknown as a made-up one. */
   async end(visit: Visit, id: string): Promise<void> {
-    const isMeant = (ref: Ref): boolean =>
-      id === 'others' ? ref.key !== visit.ticket?.key : idOf(ref) === id;
-    const meant = (await this.#ownOf(visit)).filter(isMeant);
-    if (meant.length === 0 && id !== 'others') {
+    const { logouts } = this.parts;
+    if (id === 'others') {
+      for (const [provider, sub] of await this.#accountsOf(visit))
+        await logouts.endSessions(provider, { sub }, 'user', visit.ticket);
+      return;
+    }
+    const meant = (await this.#ownOf(visit)).find((ref) => idOf(ref) === id);
+    if (!meant) {
       throw new CloakroomError(
         'not_found',
         'You have no session with this "id". It may have ended already.',
       );
     }
-    await Promise.all(meant.map((ref) => this.parts.logouts.disconnect(ref, { reason: 'user' })));
+    await logouts.end(meant, { reason: 'user' });
   }
 
   /** The sessions in which this user of this provider is signed in. */
@@ -46,9 +51,8 @@ export class Devices {
     const listed = await Promise.all(await this.parts.sessions.find(provider.name, 'sub', sub));
     return listed.filter((found): found is Found => {
       const connection = found?.session.connections[provider.name];
-      return (
-        connection?.identity === true && connection.user?.sub === sub && provider.issued(connection)
-      );
+      if (connection?.user?.sub !== sub) return false;
+      return isSignIn({ provider, connection }) && provider.issued(connection);
     });
   }
 
@@ -67,19 +71,23 @@ export class Devices {
       .sort((a, b) => Number(b.current) - Number(a.current) || a.idle - b.idle || a.age - b.age);
   }
 
-  /** Someone who is signed in at several providers may have used any of them on another device. */
   async #ownOf(visit: Visit): Promise<Found[]> {
-    const { signIns, doubt } = await this.parts.access.standing(visit);
-    if (!signIns[0]) throw doubt ?? loginRequired();
-    const lists = signIns.flatMap(({ provider, connection: { user } }) =>
-      user ? this.of(provider, user.sub) : [],
+    const accounts = await this.#accountsOf(visit);
+    const all = await Promise.all(accounts.map(([provider, sub]) => this.of(provider, sub)));
+    return [...new Map(all.flat().map((found) => [found.key, found])).values()];
+  }
+
+  /** Someone who is signed in at several providers may have used any of them on another device. */
+  async #accountsOf(visit: Visit): Promise<[Provider, string][]> {
+    const standing = await this.parts.access.confirmed(visit);
+    const { name } = signInAt(standing).provider;
+    const accounts = standing.signIns.flatMap(
+      ({ provider, connection: { user }, overdue }): [Provider, string][] =>
+        user && !overdue ? [[provider, user.sub]] : [],
     );
-    if (lists.length === 0) {
-      const message = `"${signIns[0].provider.name}" does not say who signs in, so one person's sessions cannot be found.`;
-      throw new CloakroomError('unsupported', message);
-    }
-    const all = (await Promise.all(lists)).flat();
-    return [...new Map(all.map((found) => [found.key, found])).values()];
+    if (accounts.length > 0) return accounts;
+    const message = `"${name}" does not say who signs in, so one person's sessions cannot be found.`;
+    throw new CloakroomError('unsupported', message);
   }
 }
 

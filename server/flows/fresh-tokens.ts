@@ -3,51 +3,54 @@ import { hasCode, loginRequired } from '../base/errors.js';
 import { isExpired, type Tokens } from '../base/grant.js';
 import type { Audience } from '../config/api.js';
 import type { Provider } from '../oauth/types.js';
-import type { StoredConnection } from '../sessions/record.js';
+import { isSameGrant, type StoredConnection } from '../sessions/record.js';
 import type { Ticket } from '../sessions/ticket.js';
-import { cannotKeep, type Access } from './access.js';
-import type { SignIn } from './admission.js';
+import { connectionTo, type Access } from './access.js';
+import type { Demand, SignIn } from './admission.js';
 import { generationOf, tokenOf, viewFor } from './api-tokens.js';
+import { cannotKeep, type Confirmations } from './confirmation.js';
 import { GrantInDoubt, type Refresher } from './refresh.js';
 import type { Visit } from './visit.js';
 
 const MAX_MARGIN = 30_000;
 
+/** What an API asks of a call besides a connection. */
+interface Terms {
+  audience?: Audience;
+  demand?: Demand;
+}
+
 /** Hands out access tokens that are fit to send, refreshing them where that takes it. */
 export class FreshTokens {
   /** Tokens whose early refresh failed. They are left alone until they have expired. */
   readonly #triedEarly = new WeakSet<object>();
-  /** APIs' tokens that name no other audience. To read one for each call would cost a tenth of it. */
+  /** Tokens that are for the audience that they were asked for. Checking each call would cost a tenth of it. */
   readonly #wellDirected = new WeakSet<object>();
 
   constructor(
     private readonly access: Access,
+    private readonly confirmations: Confirmations,
     private readonly refresher: Refresher,
   ) {}
 
   /** The connection with which to call a provider's API: with the token of `audience`, if it has one. */
-  async connection(
-    visit: Visit,
-    provider: Provider,
-    audience?: Audience,
-  ): Promise<StoredConnection> {
-    let connection = await this.access.connection(visit, provider);
-    if (!connection) throw loginRequired();
-    const token = tokenOf(connection, audience);
-    if (!token || isDue(token))
-      connection = await this.#freshen(visit, { provider, connection }, audience);
-    if (!audience) return connection;
-
-    const own = tokenOf(connection, audience);
-    // A sign-in has replaced the connection meanwhile, and the new one has no token for this API yet.
-    if (!own) return this.connection(visit, provider, audience);
-    if (!this.#wellDirected.has(own) && provider.misdirected(own.accessToken, audience)) {
-      throw noToken(
-        provider,
-        'it issued one for another audience. Allow the client this one there',
-      );
+  async connection(visit: Visit, provider: Provider, terms: Terms = {}): Promise<StoredConnection> {
+    const { access } = this;
+    const { audience, demand } = terms;
+    let connections = await access.connections(visit, provider);
+    const stored = connectionTo(provider, connections);
+    if (!stored) throw loginRequired();
+    const token = tokenOf(stored, audience);
+    if (!token || isDue(token)) {
+      await this.#freshen(visit, { provider, connection: stored }, audience);
+      connections = await access.connections(visit, provider);
     }
-    this.#wellDirected.add(own);
+
+    const connection = await access.permit(visit, connections, provider, demand);
+    // A sign-in has replaced the connection meanwhile, and the new one may need a token too.
+    if (!isSameGrant(connection, stored)) return this.connection(visit, provider, terms);
+    if (audience || connection.resources || provider.audiences.length > 0)
+      this.#checkAudience({ provider, connection }, audience);
     return viewFor(connection, audience);
   }
 
@@ -71,31 +74,42 @@ export class FreshTokens {
     await this.#renew(visit, { provider, connection }, audience);
   }
 
-  async #freshen(
-    visit: Visit,
-    signIn: SignIn,
-    audience: Audience | undefined,
-  ): Promise<StoredConnection> {
+  #checkAudience({ provider, connection }: SignIn, audience: Audience | undefined): void {
+    const token = tokenOf(connection, audience);
+    if (token && this.#wellDirected.has(token)) return;
+    if (!token) throw noToken(provider, 'the one that it issued was not kept. Try again');
+    if (audience && provider.misdirected(token.accessToken, audience)) {
+      throw noToken(
+        provider,
+        'it issued one for another audience. Allow the client this one there',
+      );
+    }
+    if (!audience && provider.isForAnApi(connection)) {
+      throw noToken(
+        provider,
+        `the login's own is for an API that has a "token". Set "params.resource" to the one that it should be for, or give this API a "token" too`,
+      );
+    }
+    this.#wellDirected.add(token);
+  }
+
+  async #freshen(visit: Visit, signIn: SignIn, audience: Audience | undefined): Promise<void> {
     const { provider, connection } = signIn;
     const token = tokenOf(connection, audience);
     if (!token || isExpired(token)) return this.#renew(visit, signIn, audience);
     if (visit.keeper || !provider.canRefresh(connection.tokens) || this.#triedEarly.has(token))
-      return connection;
+      return;
     try {
-      return await this.access.briefly(this.#refresh(visit, signIn, audience, 'early'));
+      await this.confirmations.briefly(this.#refresh(visit, signIn, audience, 'early'));
     } catch (error) {
       if (hasCode(error, 'login_required')) throw error;
       // A token with time left still works while its provider is slow or down.
       this.#triedEarly.add(token);
-      return isExpired(token) ? this.#renew(visit, signIn, audience) : connection;
+      if (isExpired(token)) await this.#renew(visit, signIn, audience);
     }
   }
 
-  async #renew(
-    visit: Visit,
-    signIn: SignIn,
-    audience: Audience | undefined,
-  ): Promise<StoredConnection> {
+  async #renew(visit: Visit, signIn: SignIn, audience: Audience | undefined): Promise<void> {
     const { provider, connection } = signIn;
     if (!audience) return this.#refresh(visit, signIn, undefined);
 
@@ -108,14 +122,7 @@ export class FreshTokens {
       throw noToken(provider, 'this sign-in did not ask for it. Sign in again');
     }
     try {
-      const renewed = await this.#refresh(visit, signIn, audience);
-      // Only the login's own token can read the profile.
-      const stale = renewed.unsureClaims && isExpired(renewed.tokens);
-      const confirmed = stale
-        ? await this.access.confirm(visit, { provider, connection: renewed })
-        : renewed;
-      if (!confirmed) throw loginRequired();
-      return confirmed;
+      await this.#refresh(visit, signIn, audience);
     } catch (error) {
       // Only a refresh of the login's own token can tell whether the whole grant has ended.
       if (error instanceof GrantInDoubt) await this.#refresh(visit, signIn, undefined);
@@ -125,14 +132,13 @@ export class FreshTokens {
 
   #refresh(
     { ticket, caller, keeper }: Visit,
-    { provider, connection }: SignIn,
+    signIn: SignIn,
     audience: Audience | undefined,
     occasion?: 'early',
-  ): Promise<StoredConnection> {
+  ): Promise<void> {
     if (!ticket) throw loginRequired();
     if (keeper === 'nothing') throw cannotKeep();
-    const generation = generationOf(connection, audience);
-    return this.refresher.refresh({ ticket, provider, audience, generation, caller, occasion });
+    return this.refresher.refresh({ ticket, signIn, audience, caller, occasion });
   }
 }
 
@@ -145,6 +151,6 @@ function isDue({ obtainedAt, expiresAt }: Tokens): boolean {
 function noToken({ name }: Provider, reason: string): CloakroomError {
   return new CloakroomError(
     'access_denied',
-    `There is no token from "${name}" for this API: ${reason}.`,
+    `There is no token from "${name}" for this call: ${reason}.`,
   );
 }

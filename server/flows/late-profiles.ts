@@ -22,19 +22,25 @@ export class LateProfiles {
   /** Waits after all if rules have to judge the user, or `old` may be somebody else's session. */
   async awaitIfNeeded(provider: Provider, grant: NewGrant, old?: SessionRecord): Promise<NewGrant> {
     const { admission, amendable } = this.parts;
-    const watched = admission.watched(provider);
-    const isJudged = watched === 'all' || watched.length > 0;
+    const isJudged = admission.watched(provider).length > 0;
     return isJudged || old || !amendable ? wholeGrant(grant) : grant;
   }
 
   /** Adds the profile when it comes, and only then reports the login, whose listeners want the user. */
-  async add(ticket: Ticket, { name }: Provider, late: Promise<Profile>): Promise<void> {
+  async add(
+    ticket: Ticket,
+    { name }: Provider,
+    grantId: string,
+    late: Promise<Profile>,
+  ): Promise<void> {
     const { sessions, monitor } = this.parts;
     const { user, failure } = await late;
     if (failure) monitor.failed('login', name, failure);
     try {
-      const before = user && (await sessions.update(ticket, (now) => withUser(now, name, user)));
-      if (before) await sessions.index(ticket, withUser(before, name, user));
+      const change = (now: SessionRecord): SessionRecord =>
+        user && now.connections[name]?.id === grantId ? withUser(now, name, user) : now;
+      const before = user && (await sessions.update(ticket, change));
+      if (before) await sessions.index(ticket, change(before));
     } catch (error) {
       monitor.failed('login', name, error);
     }

@@ -2,7 +2,9 @@ import { randomBytes } from 'node:crypto';
 import type { Monitor } from '../base/monitor.js';
 import type { Providers } from '../oauth/providers.js';
 import type { LoginProof, Provider, Wishes } from '../oauth/types.js';
+import type { Sessions } from '../sessions/sessions.js';
 import type { Ticket } from '../sessions/ticket.js';
+import { usedCallback, type Redemptions } from './redemptions.js';
 import type { SignIns } from './sign-in.js';
 import type { Visit } from './visit.js';
 
@@ -17,6 +19,8 @@ export interface Attempt {
 
 interface Parts {
   providers: Providers;
+  sessions: Sessions;
+  redemptions: Redemptions;
   signIns: SignIns;
   monitor: Monitor;
 }
@@ -49,10 +53,17 @@ export class Logins {
     callback: { redirectUri: string; response: URLSearchParams },
     visit: Visit,
   ): Promise<Ticket> {
-    return this.parts.monitor.track('login', name, async () => {
-      const provider = this.parts.providers.pick(name);
-      const grant = provider.finishLogin({ ...callback, state, proof, caller: visit.caller });
-      return this.parts.signIns.signIn(provider, grant, visit);
+    const { providers, sessions, redemptions, signIns, monitor } = this.parts;
+    return monitor.track('login', name, async () => {
+      const provider = providers.pick(name);
+      let own: Ticket | undefined;
+      const ticket = await redemptions.once(state, callback.response, async () => {
+        const grant = provider.finishLogin({ ...callback, state, proof, caller: visit.caller });
+        return (own = await signIns.signIn(provider, grant, visit));
+      });
+      // The ticket of an earlier load must not displace a newer one, if its session has ended since.
+      if (!ticket || (!own && !(await sessions.read(ticket)))) throw usedCallback();
+      return ticket;
     });
   }
 

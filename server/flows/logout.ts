@@ -4,11 +4,18 @@ import { Turns } from '../base/turns.js';
 import type { Store } from '../config/extensions.js';
 import type { Providers } from '../oauth/providers.js';
 import type { Provider } from '../oauth/types.js';
-import { withoutConnections, type StoredConnection } from '../sessions/record.js';
+import {
+  isSameGrant,
+  withoutConnections,
+  type SessionRecord,
+  type StoredConnection,
+} from '../sessions/record.js';
 import type { Sessions } from '../sessions/sessions.js';
 import { keyFor, type Ref } from '../sessions/shelf.js';
+import type { SignIn } from './admission.js';
 import type { BindingRule } from './binding-rule.js';
 import type { Revocations } from './revocations.js';
+import type { SignOuts } from './sign-outs.js';
 import type { Visit } from './visit.js';
 
 /** The user is signed out here whether or not the provider can say where its own logout is. */
@@ -23,6 +30,8 @@ interface Ending {
   only?: string;
   /** A provider whose tokens are dropped without being revoked. */
   spared?: string;
+  /** Nothing ends unless this holds for the session, as it stands at that moment. */
+  when?(session: SessionRecord): boolean;
 }
 
 interface Parts {
@@ -31,30 +40,30 @@ interface Parts {
   providers: Providers;
   bindingRule: BindingRule;
   revocations: Revocations;
+  signOuts: SignOuts;
   monitor: Monitor;
 }
 
-/** The ways in which a session ends on purpose. */
+/** The ways in which a session, or one of its connections, ends before its time. */
 export class Logouts {
   constructor(private readonly parts: Parts) {}
 
   /** Ends connections and revokes their tokens. Gives those that it ended. */
   async disconnect(
     ref: Ref,
-    { reason, only, spared }: Ending,
+    { reason, only, spared, when }: Ending,
   ): Promise<Map<string, StoredConnection>> {
     const { sessions, revocations, monitor } = this.parts;
     let ended = new Map<string, StoredConnection>();
     let sends: (() => Promise<void>)[] = [];
     const before = await sessions.update(ref, async (session) => {
-      // On a second pass, a refresh may have spent what the first one queued.
-      for (const [name, queued] of ended) {
-        const current = session.connections[name];
-        if (current) await revocations.supersede(name, queued, current);
+      const earlier = ended;
+      const meant = when?.(session) === false ? [] : Object.entries(session.connections);
+      ended = new Map(meant.filter(([name]) => name === (only ?? name)));
+      // On a second pass, what the first one queued may have been refreshed, or be meant no longer.
+      for (const [name, queued] of earlier) {
+        if (session.connections[name]) await revocations.supersede(name, queued, ended.get(name));
       }
-      ended = new Map(
-        Object.entries(session.connections).filter(([name]) => name === (only ?? name)),
-      );
       if (ended.size === 0) return session;
       // Queued ahead of the deletion, so that a crash between the two leaves no live token behind.
       const due = [...ended].filter(([name]) => name !== spared);
@@ -69,9 +78,37 @@ export class Logouts {
       monitor.succeeded('logout', { provider, user, reason });
     await Promise.all([
       ...sends.map((send) => send()),
-      before && sessions.unindex(ref, { ...before, connections: Object.fromEntries(ended) }),
+      before && sessions.unindex(ref, before, withoutConnections(before, [...ended.keys()])),
     ]);
     return ended;
+  }
+
+  /** As `disconnect`, but follows a session that a sign-in has just moved. Says whether anything ended. */
+  async end(ref: Ref, ending: Ending): Promise<boolean> {
+    if ((await this.disconnect(ref, ending)).size > 0) return true;
+    const moved = await this.parts.sessions.movedTo(ref);
+    return moved !== undefined && this.end(moved, ending);
+  }
+
+  /** Drops a connection whose grant has ended, unless it has been replaced or refreshed meanwhile. */
+  async endDead(ref: Ref, { provider: { name }, connection: dead }: SignIn): Promise<void> {
+    await this.end(ref, {
+      reason: 'grant_ended',
+      only: name,
+      spared: name,
+      when: ({ connections: { [name]: now } }) =>
+        now?.generation === dead.generation && isSameGrant(now, dead),
+    });
+  }
+
+  /** Ends the whole session of someone whom `allow` now refuses, unless they have signed in again since. */
+  async endRefused(ref: Ref, { provider, connection }: SignIn): Promise<void> {
+    if (connection.user) await this.parts.signOuts.note(provider, 'sub', connection.user.sub);
+    await this.end(ref, {
+      reason: 'not_allowed',
+      when: ({ connections: { [provider.name]: now } }) =>
+        now !== undefined && isSameGrant(now, connection),
+    });
   }
 
   /** Ends what a browser's ticket stands for, at its user's wish. A copy of a bound one ends nothing. */
@@ -121,18 +158,32 @@ export class Logouts {
     provider: Provider,
     { sub, sid }: { sub?: string; sid?: string },
     reason: Ending['reason'],
+    except?: Ref,
   ): Promise<number> {
+    const { sessions, signOuts } = this.parts;
     const { name } = provider;
-    const listed = await this.parts.sessions.find(name, sid ? 'sid' : 'sub', sid ?? sub ?? '');
+    const [claim, value] = sid ? (['sid', sid] as const) : (['sub', sub ?? ''] as const);
+    const isTheirs = ({ connections: { [name]: connection } }: SessionRecord): boolean =>
+      connection !== undefined &&
+      provider.issued(connection) &&
+      (sub === undefined || connection.user?.sub === sub) &&
+      (sid === undefined || connection.sid === sid);
+    // Their sign-in may have ended, and left their other connections behind.
+    const wasTheirs = ({ connections, subjects }: SessionRecord): boolean =>
+      provider.identity && !sid && subjects[name] === sub && !connections[name]?.identity;
+
+    // Noted first, so that a device login is either refused or has a session by the time of the search.
+    await signOuts.note(provider, claim, value);
     const turns = new Turns(ENDINGS_AT_ONCE);
-    const endings = listed.map(async (finding) => {
+    const endings = (await sessions.find(name, claim, value)).map(async (finding) => {
       const found = await finding;
-      const connection = found?.session.connections[name];
-      if (!found || !connection || !provider.issued(connection)) return false;
-      if (sub !== undefined && connection.user?.sub !== sub) return false;
+      if (!found || found.key === except?.key) return false;
+      const { session } = found;
+      const when = (now: SessionRecord): boolean => isTheirs(now) || wasTheirs(now);
       // A provider that signed nobody in here ends only its own connection.
-      const only = connection.identity ? undefined : name;
-      return (await turns.take(() => this.disconnect(found, { reason, only }))).size > 0;
+      const isWhole =
+        provider.identity && (session.connections[name]?.identity || wasTheirs(session));
+      return turns.take(() => this.end(found, { reason, when, only: isWhole ? undefined : name }));
     });
     // All that can end do, before any failure is reported.
     await Promise.allSettled(endings);

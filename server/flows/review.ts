@@ -1,82 +1,156 @@
 import { CloakroomError } from '../../shared/errors.js';
 import { withDeadline } from '../base/deadline.js';
+import { asCloakroomError } from '../base/errors.js';
 import { isExpired, type Tokens } from '../base/grant.js';
 import type { Monitor } from '../base/monitor.js';
-import type { Claims, Provider } from '../oauth/types.js';
-import {
-  withConnection,
-  withoutConnections,
-  type SessionRecord,
-  type StoredConnection,
-} from '../sessions/record.js';
+import { SharedWork } from '../base/shared-work.js';
+import { doubtAbout, followClaims, withWatched } from '../oauth/claims.js';
+import type { Provider, Watched } from '../oauth/types.js';
+import type { PendingWrites } from '../sessions/pending-writes.js';
+import { isSameGrant, withConnection, type StoredConnection } from '../sessions/record.js';
 import type { Sessions } from '../sessions/sessions.js';
 import type { Ticket } from '../sessions/ticket.js';
-import type { Admission } from './admission.js';
+import { isSignIn, type Admission, type SignIn } from './admission.js';
+import type { Backoff } from './backoff.js';
 import type { Logouts } from './logout.js';
 
-/** Other calls wait for the refresh, and so for this. */
+/** Kept short, because a call that waits for a refresh also waits for its review. */
 const PATIENCE = 3000;
 
 interface Parts {
   sessions: Sessions;
+  writes: PendingWrites;
+  backoff: Backoff;
   admission: Admission;
   logouts: Logouts;
   monitor: Monitor;
 }
 
-/** Holds a connection to what its refresh has shown: new claims, or that access has ended. */
+/**
+ * New tokens do not confirm a sign-in by themselves. Its claims have to be brought up to date, and
+ * `allow` has to accept them. Until both have answered, the connection has a `confirmedUntil`.
+ */
 export class Review {
+  readonly #running = new SharedWork<void>();
+
   constructor(private readonly parts: Parts) {}
 
-  followClaims(provider: Provider, connection: StoredConnection, tokens: Tokens): Claims {
-    return provider.followClaims(connection, tokens, this.parts.admission.watched(provider));
+  /** What changes in a connection, besides its tokens, when `tokens` arrive. It does no I/O. */
+  open({ provider, connection }: SignIn, tokens: Tokens): Partial<StoredConnection> {
+    const watched = this.#watched({ provider, connection });
+    const claims = followClaims(connection, tokens, watched, provider.dialect);
+    const next = { provider, connection: { ...connection, ...claims, tokens } };
+    const isOpen = this.#doubt(next) || this.parts.admission.mustAsk(next);
+    const until = connection.confirmedUntil ?? connection.tokens.expiresAt ?? Date.now();
+    return { ...claims, confirmedUntil: isOpen ? until : undefined };
   }
 
-  /** Never fails: what cannot be learnt now stays as it was, and is asked at the next refresh. */
-  async afterRefresh(ticket: Ticket, provider: Provider): Promise<void> {
-    const { sessions, admission, logouts, monitor } = this.parts;
-    const report = (error: unknown): void => monitor.failed('refresh', provider.name, error);
-    try {
-      await this.#settleClaims(ticket, provider).catch(report);
-      const connection = (await sessions.read(ticket))?.connections[provider.name];
-      if (!connection || (await withDeadline(admission.admits({ provider, connection }), PATIENCE)))
-        return;
-      await logouts.disconnect(ticket, { reason: 'not_allowed', only: provider.name });
-    } catch (error) {
-      report(error);
-    }
+  /** Has these claims followed from now on, and checked before the next decision. */
+  async watch(ticket: Ticket, { provider, connection }: SignIn, claims: Watched): Promise<void> {
+    const known = this.#watched({ provider, connection });
+    if (withWatched(known, claims).length === known.length) return;
+    await this.parts.sessions.update(ticket, (session) => {
+      const current = session.connections[provider.name];
+      if (!current || !isSameGrant(current, connection)) return session;
+      const next = { ...current, watched: withWatched(current.watched ?? [], claims) };
+      const changes = this.open({ provider, connection: next }, next.tokens);
+      return withConnection(session, provider.name, { ...next, ...changes });
+    });
   }
 
-  /** Drops a connection whose grant has ended, unless it has been replaced meanwhile. */
-  async endDead(ticket: Ticket, { name }: Provider, dead: StoredConnection): Promise<void> {
-    const { sessions, monitor } = this.parts;
-    const isDead = (session?: SessionRecord): boolean =>
-      session?.connections[name]?.generation === dead.generation;
-    const before = await sessions.update(ticket, (session) =>
-      isDead(session) ? withoutConnections(session, [name]) : session,
+  /**
+   * Resolves once the answer, yes or no, is stored. Rejects while there is none, with
+   * `provider_error` if it may take new tokens to get one. An answer that comes later still counts.
+   */
+  run(ticket: Ticket, signIn: SignIn, { justIssued = false } = {}): Promise<void> {
+    const { backoff, monitor } = this.parts;
+    const { provider, connection } = signIn;
+    const id = backoffIdOf(ticket, signIn);
+    return this.#running.run(`${id} ${versionOf(connection)}`, async () => {
+      const answer = this.#ask(ticket, signIn, justIssued).catch((error) => {
+        throw asCloakroomError(error);
+      });
+      try {
+        await withDeadline(answer, PATIENCE);
+      } catch (thrown) {
+        const error = thrown instanceof CloakroomError ? thrown : slow(provider);
+        monitor.failed('refresh', provider.name, error);
+        await backoff.note(id, error);
+        throw error;
+      }
+    });
+  }
+
+  /** Throws the last failure again, unless it is time for another try. */
+  checkBackoff(ticket: Ticket, signIn: SignIn): Promise<void> {
+    return this.parts.backoff.check(backoffIdOf(ticket, signIn), false);
+  }
+
+  async #ask(ticket: Ticket, asked: SignIn, justIssued: boolean): Promise<void> {
+    const { admission, logouts, writes } = this.parts;
+    const { provider, connection } = asked;
+    let failure: unknown;
+    const claims =
+      connection.unsureClaims && !isExpired(connection.tokens)
+        ? await provider
+            .settleClaims(connection, justIssued)
+            .catch((error) => void (failure = error))
+        : undefined;
+    const signIn = { provider, connection: { ...connection, ...claims } };
+    // Stored before `allow` is asked, which may be slow. A later profile may have been stored already.
+    if (claims) await this.#amend(ticket, asked, (now) => now.unsureClaims && claims);
+
+    // It is asked even while a claim is in doubt, since its no may not depend on that.
+    if (!(await admission.admits(signIn)))
+      return writes.run(ticket, () => logouts.endRefused(ticket, signIn));
+    const doubt = this.#doubt(signIn);
+    if (doubt) throw failure ?? new CloakroomError('provider_error', doubt);
+    await this.#amend(
+      ticket,
+      asked,
+      (now) => now.confirmedUntil !== undefined && { confirmedUntil: undefined },
     );
-    if (!before || !isDead(before)) return;
-    monitor.succeeded('logout', { provider: name, user: dead.user, reason: 'grant_ended' });
-    await sessions.unindex(ticket, { ...before, connections: { [name]: dead } });
+    if (failure) this.parts.monitor.failed('refresh', provider.name, failure);
   }
 
-  async #settleClaims(ticket: Ticket, provider: Provider): Promise<void> {
-    const { sessions } = this.parts;
-    const { name } = provider;
-    const asked = (await sessions.read(ticket))?.connections[name];
-    // After a refresh for an API's token, the one that reads the profile may have expired.
-    if (!asked?.unsureClaims || isExpired(asked.tokens)) return;
-    const claims = await withDeadline(provider.settleClaims(asked), PATIENCE).catch((error) => {
-      if (error instanceof CloakroomError) throw error;
-      throw new CloakroomError(
-        'provider_unavailable',
-        `The profile from "${name}" is slow to come.`,
-      );
-    });
-    await sessions.update(ticket, (session) => {
-      const connection = session.connections[name];
-      if (connection?.generation !== asked.generation) return session;
-      return withConnection(session, name, { ...connection, ...claims });
-    });
+  /** Changes the connection that was asked about. One that has changed since gets its own review. */
+  #amend(
+    ticket: Ticket,
+    { provider: { name }, connection }: SignIn,
+    changesTo: (now: StoredConnection) => Partial<StoredConnection> | false | undefined,
+  ): Promise<void> {
+    const { sessions, writes } = this.parts;
+    return writes.run(ticket, () =>
+      sessions.update(ticket, (session) => {
+        const now = session.connections[name];
+        const changes = now && versionOf(now) === versionOf(connection) && changesTo(now);
+        return changes ? withConnection(session, name, { ...now, ...changes }) : session;
+      }),
+    );
   }
+
+  #watched(signIn: SignIn): Watched {
+    if (!isSignIn(signIn)) return [];
+    const { provider, connection } = signIn;
+    return withWatched(this.parts.admission.watched(provider), connection.watched ?? []);
+  }
+
+  #doubt(signIn: SignIn): string | undefined {
+    if (!isSignIn(signIn)) return undefined;
+    return doubtAbout(signIn.connection, this.#watched(signIn), signIn.provider.dialect);
+  }
+}
+
+function backoffIdOf({ key }: Ticket, { provider, connection }: SignIn): string {
+  return [key, provider.name, connection.id, 'review'].join(' ');
+}
+
+/** All that a review's answer depends on. */
+function versionOf({ id, generation, tokens, watched }: StoredConnection): string {
+  return [id, generation, tokens.idToken, tokens.idTokenFault, watched].join(' ');
+}
+
+function slow({ name }: Provider): CloakroomError {
+  const message = `The profile from "${name}", or the "allow" function, is slow to answer.`;
+  return new CloakroomError('provider_unavailable', message);
 }

@@ -110,21 +110,29 @@ export class Revocations {
     };
   }
 
-  /** For a logout that a refresh overtook. Takes back what it queued, if that has been replaced. */
-  async supersede(provider: string, queued: Revocable, current: Revocable): Promise<void> {
-    if (refOf(provider, queued.tokens).key === refOf(provider, current.tokens).key) return;
+  /** For a logout that another write overtook. Takes back what it queued, unless that is still `due`. */
+  async supersede(provider: string, queued: Revocable, due?: Revocable): Promise<void> {
+    if (due && refOf(provider, queued.tokens).key === refOf(provider, due.tokens).key) return;
     await this.reprieve(provider, queued).catch(() => {});
   }
 
-  /** For a refresh that a logout overtook. The token that it spent must not be seen there again. */
-  async replace(provider: string, spent: Revocable, tokens: Tokens): Promise<void> {
-    await this.#records
+  /**
+   * For a refresh whose grant has left its session meanwhile. The token that it spent must not be
+   * sent again. With `onlyIfQueued`, the new ones are revoked only if a logout wanted the old ones to be.
+   */
+  async replace(
+    provider: string,
+    spent: Revocable,
+    tokens: Tokens,
+    { onlyIfQueued = false } = {},
+  ): Promise<void> {
+    const queued = await this.#records
       .update(refOf(provider, spent.tokens), (due) => ({
         ...due,
         tokens: { ...due.tokens, refreshToken: undefined },
       }))
-      .catch(() => {});
-    await this.revoke(provider, { tokens, parties: spent.parties });
+      .catch(() => undefined);
+    if (queued || !onlyIfQueued) await this.revoke(provider, { tokens, parties: spent.parties });
   }
 
   async close(): Promise<void> {

@@ -1,6 +1,7 @@
 import type { User } from '../../shared/wire.js';
 import { own, pick } from '../base/data.js';
 import type { Allow, AllowRules } from '../config/rules.js';
+import { ANY_CLAIM } from '../oauth/claims.js';
 import type { Provider, Watched } from '../oauth/types.js';
 import type { Dialect } from '../presets/dialect.js';
 
@@ -42,8 +43,11 @@ export async function consult(
 }
 
 /** The top-level claims on which any of these rules depend. */
-export function claimsBehind(all: (Allow | boolean | undefined)[], { emailDomain }: Dialect): Watched {
-  if (all.some((allow) => typeof allow === 'function')) return 'all';
+export function claimsBehind(
+  all: (Allow | boolean | undefined)[],
+  { emailDomain }: Dialect,
+): Watched {
+  if (all.some((allow) => typeof allow === 'function')) return [ANY_CLAIM];
   return all
     .filter((allow) => typeof allow === 'object')
     .flatMap(({ emailDomains, groups, claims = {} }) => [

@@ -1,15 +1,17 @@
+import { randomBytes } from 'node:crypto';
 import { hasCode } from '../base/errors.js';
-import type { Grant } from '../base/grant.js';
 import type { Monitor } from '../base/monitor.js';
+import type { Providers } from '../oauth/providers.js';
 import type { NewGrant, Provider } from '../oauth/types.js';
 import type { Leases, Release } from '../sessions/leases.js';
-import type { DeviceLabel, SessionRecord } from '../sessions/record.js';
+import type { DeviceLabel, SessionRecord, StoredConnection } from '../sessions/record.js';
 import type { Sessions } from '../sessions/sessions.js';
 import type { Ticket } from '../sessions/ticket.js';
-import type { Admission } from './admission.js';
+import { isSignIn, type Admission } from './admission.js';
 import type { BindingRule } from './binding-rule.js';
 import type { LateProfiles } from './late-profiles.js';
 import type { Logouts } from './logout.js';
+import type { Review } from './review.js';
 import type { Revocations } from './revocations.js';
 import type { Visit } from './visit.js';
 
@@ -18,13 +20,15 @@ const MAX_USER_AGENT = 200;
 /** A grant, the provider that it is from, and the device that it is for. */
 interface Arrival {
   provider: Provider;
-  grant: Grant;
+  grant: Omit<StoredConnection, 'generation'>;
   device: DeviceLabel;
 }
 
 interface Parts {
   sessions: Sessions;
+  providers: Providers;
   leases: Leases;
+  review: Review;
   admission: Admission;
   bindingRule: BindingRule;
   lateProfiles: LateProfiles;
@@ -57,7 +61,13 @@ export class SignIns {
     // A copied cookie gets a session of its own, and leaves the one that it names alone.
     const old = found && !bindingRule.refuses(found, visit) ? found : undefined;
     const { gaps, ...issued } = await lateProfiles.awaitIfNeeded(provider, arrived, old);
-    const grant = { ...issued, parties: provider.parties };
+    const grant = {
+      ...issued,
+      id: randomBytes(9).toString('base64url'),
+      // A paired login may have been approved under an earlier configuration.
+      identity: issued.identity && provider.identity,
+      parties: provider.parties,
+    };
     const userAgent = caller.headers['user-agent']
       ?.replace(/[^\x20-\x7e]/g, '')
       .slice(0, MAX_USER_AGENT);
@@ -66,6 +76,11 @@ export class SignIns {
       if (hasCode(error, 'not_allowed')) await revocations.revoke(name, grant);
       throw error;
     });
+    // Other rules may need what the profile would have said, so the next request asks for it again.
+    if (hasCode(gaps?.profile, 'provider_unavailable')) {
+      const connection = { ...grant, generation: 1, confirmedUntil: Date.now() };
+      Object.assign(grant, this.parts.review.open({ provider, connection }, grant.tokens));
+    }
 
     let ticket: Ticket;
     if (!oldTicket || !old) {
@@ -75,6 +90,10 @@ export class SignIns {
       // An old grant with no known subject may be this same person's, and share the new one's fate.
       const spared = old.subjects[name] === null ? name : undefined;
       await this.parts.logouts.disconnect(oldTicket, { reason: 'user_changed', spared });
+    } else if (this.#hasRefusedSignIn(old, provider)) {
+      // Carried along, that sign-in would keep the new session from counting too.
+      ticket = await sessions.create(newSession(arrival));
+      await this.parts.logouts.disconnect(oldTicket, { reason: 'not_allowed', spared: name });
     } else if (bindingRule.binds(old)) {
       // Its ticket is worth nothing without the key, and a move would leave the key behind.
       const joined = await this.#join(oldTicket, arrival);
@@ -87,7 +106,7 @@ export class SignIns {
 
     const previous = old?.connections[name];
     const replaced = previous && provider.issued(previous) ? previous : undefined;
-    if (replaced?.identity && !grant.identity) {
+    if (replaced && isSignIn({ provider, connection: replaced }) && !grant.identity) {
       // A guest takes a user's place, which is that user's logout.
       await revocations.revoke(name, replaced);
     } else if (replaced && !replaced.identity && grant.identity) {
@@ -96,23 +115,31 @@ export class SignIns {
         .inherit?.(replaced, grant)
         .catch((error) => monitor.failed('login', name, error));
     }
-    if (gaps?.late) void lateProfiles.add(ticket, provider, gaps.late);
+    if (gaps?.late) void lateProfiles.add(ticket, provider, grant.id, gaps.late);
     else monitor.succeeded('login', { provider: name, user: grant.user });
     return ticket;
   }
 
+  /** Whether `allow`'s rules now refuse one of the sign-ins that a login at `provider` would not replace. */
+  #hasRefusedSignIn({ connections }: SessionRecord, provider: Provider): boolean {
+    const { providers, admission } = this.parts;
+    return providers
+      .connectedIn(connections)
+      .some((other) => other.provider !== provider && !admission.stillHolds(other));
+  }
+
   /** Adds the grant to a session where it stands. Gives nothing if that is gone, or someone else's. */
   async #join(ticket: Ticket, arrival: Arrival): Promise<Ticket | undefined> {
-    const { sessions } = this.parts;
+    const { sessions, leases } = this.parts;
     await sessions.index(ticket, newSession(arrival));
-    const before = await sessions.update(
-      ticket,
-      (session) =>
-        isAnotherPerson(session, arrival)
-          ? session
-          : { ...newSession(arrival, session), binding: session.binding },
-      { ifItFits: true },
-    );
+    const inherits = withOldRefreshToken(arrival, await sessions.read(ticket)) !== arrival;
+    const release = inherits ? await leases.acquire(ticket, arrival.provider.name) : undefined;
+    const join = (session: SessionRecord): SessionRecord => {
+      if (isAnotherPerson(session, arrival)) return session;
+      const kept = inherits ? withOldRefreshToken(arrival, session) : arrival;
+      return { ...newSession(kept, session), binding: session.binding };
+    };
+    const before = await sessions.update(ticket, join, { ifItFits: true }).finally(release);
     return before && !isAnotherPerson(before, arrival) ? ticket : undefined;
   }
 
@@ -166,8 +193,8 @@ function withOldRefreshToken(arrival: Arrival, old: SessionRecord | undefined): 
   }
   const { refreshToken, publicClient, dpopKey } = previous.tokens;
   // One that is bound to a key would be no use with the new login's.
-  if (dpopKey || !provider.issued(previous)) return arrival;
-  const tokens = { ...grant.tokens, refreshToken, publicClient };
+  if (!refreshToken || dpopKey || !provider.issued(previous)) return arrival;
+  const tokens = { ...grant.tokens, refreshToken, publicClient, inherited: true };
   return { ...arrival, grant: { ...grant, tokens, resources: previous.resources } };
 }
 

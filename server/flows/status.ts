@@ -1,8 +1,7 @@
 import type { Connection, Session } from '../../shared/wire.js';
 import type { Tokens } from '../base/grant.js';
 import type { StoredConnection } from '../sessions/record.js';
-import type { Standing } from './access.js';
-import type { SignIn } from './admission.js';
+import { namedSignIn, type Standing } from './standing.js';
 
 /** The session as a page may see it. Its user is from the first provider that has signed one in. */
 export function sessionStatus({ connections, signIns }: Standing): Session {
@@ -16,11 +15,6 @@ export function sessionStatus({ connections, signIns }: Standing): Session {
     user: namedSignIn(signIns)?.connection.user,
     connections: Object.fromEntries(entries) as Session['connections'],
   });
-}
-
-/** The sign-in that says who the user is. */
-export function namedSignIn(signIns: SignIn[]): SignIn | undefined {
-  return signIns.find(({ connection }) => connection.user) ?? signIns[0];
 }
 
 function publicPart(connection: StoredConnection): Connection {

@@ -5,6 +5,8 @@ import type { Ticket } from '../sessions/ticket.js';
 export interface Visit {
   ticket?: Ticket;
   caller: Caller;
+  /** The accounts that the page showed when it made this call, if it says: see `shown-user.ts`. */
+  shown?: string;
   /** Whether its proof of the key to which the session is bound is fresh. Unset if it has none. */
   proven?: boolean;
   /**

@@ -9,16 +9,9 @@ import type { Tickets } from '../http/tickets/tickets.js';
 export class Courier {
   constructor(private readonly tickets: Tickets) {}
 
-  /** Sets the session's cookies if they have changed, in place of any set earlier, and says if so. */
+  /** Sets the session's cookies if they have changed, and says if so. */
   load(res: ServerResponse): boolean {
-    const { tickets } = this;
-    const earlier = cookiesOf(res);
-    if (!tickets.read(res.req).some((ticket) => tickets.sync(res, ticket))) return false;
-    const added = cookiesOf(res).slice(earlier.length);
-    const names = added.map(nameOf);
-    const kept = earlier.filter((line) => !names.includes(nameOf(line)));
-    res.setHeader('set-cookie', [...kept, ...added]);
-    return true;
+    return this.tickets.sync(res);
   }
 }
 
@@ -27,8 +20,3 @@ export function keepUnstored(res: Parameters<typeof keepPrivate>[0]): void {
   res.setHeader('cache-control', 'no-store');
   keepPrivate(res);
 }
-
-const cookiesOf = (res: ServerResponse): string[] =>
-  [res.getHeader('set-cookie') ?? []].flat().map(String);
-
-const nameOf = (line: string): string => line.slice(0, line.indexOf('='));

@@ -83,7 +83,7 @@ async function guardUpgrade(
   head: Buffer,
 ): Promise<void> {
   const res = new HandshakeResponse(req, socket, Buffer.alloc(0));
-  if (!(await guard.admit(req, res)) || socket.destroyed) return;
+  if (!(await guard.admit(req, res, { setsCookies: false })) || socket.destroyed) return;
   res.detachSocket(socket as Socket);
   admitted.add(req);
   guard.watch(req, socket);

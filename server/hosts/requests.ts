@@ -15,7 +15,7 @@ export function visitOf(visits: Visits, given: AnyRequest): Visit | Promise<Visi
   if (isNodeRequest(given)) return visits.aside(given);
   throw new CloakroomError(
     'invalid_request',
-    'bff.session and bff.accessToken take a Node request, a Request or Headers: such as ' +
+    'bff.session, bff.requireUser and bff.accessToken take a Node request, a Request or Headers: such as ' +
       '"await headers()" in Next.js, event.request in SvelteKit or c.req.raw in Hono.',
   );
 }

@@ -19,6 +19,7 @@ const STATUS: Partial<Record<ErrorCode, number>> = {
   not_found: 404,
   method_not_allowed: 405,
   tenant_required: 409,
+  user_changed: 409,
   too_large: 413,
   rate_limited: 429,
   provider_error: 502,

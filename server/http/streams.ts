@@ -2,8 +2,13 @@ import type { ErrorCode } from '../../shared/errors.js';
 import { hasCode } from '../base/errors.js';
 
 const CHECK_INTERVAL = 2000;
-/** Access has ended, or has gone unconfirmed for too long. An outage of the store closes nothing. */
-const ENDINGS: ErrorCode[] = ['login_required', 'not_allowed', 'provider_unavailable'];
+/** Access has ended, or has gone unconfirmed for too long. */
+const ENDINGS: ErrorCode[] = [
+  'login_required',
+  'not_allowed',
+  'user_changed',
+  'provider_unavailable',
+];
 
 interface Stream {
   destroy(): unknown;
@@ -14,7 +19,11 @@ interface Stream {
 export class Streams {
   readonly #open = new Map<Stream, () => Promise<unknown>>();
   readonly #checking = new WeakSet<Stream>();
+  /** Since when a stream's checks have had no answer, as while the store or a rule is down. */
+  readonly #unansweredSince = new WeakMap<Stream, number>();
   readonly #timer = setInterval(() => this.#checkAll(), CHECK_INTERVAL).unref();
+
+  constructor(private readonly unconfirmedSeconds: number) {}
 
   /** `recheck` throws as a new request would. It asks the store, since any instance may end access. */
   watch(stream: Stream, recheck: () => Promise<unknown>): void {
@@ -29,9 +38,13 @@ export class Streams {
 
   #checkAll(): void {
     for (const [stream, recheck] of this.#open) {
+      const since = this.#unansweredSince.get(stream);
+      if (since === undefined) this.#unansweredSince.set(stream, Date.now());
+      else if (Date.now() - since > this.unconfirmedSeconds * 1000) stream.destroy();
       if (this.#checking.has(stream)) continue;
       this.#checking.add(stream);
       void recheck()
+        .then(() => this.#unansweredSince.delete(stream))
         .catch((error) => ENDINGS.some((code) => hasCode(error, code)) && stream.destroy())
         .finally(() => this.#checking.delete(stream));
     }

@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http';
+import { SHOWN_USER_HEADER } from '../../shared/names.js';
 import type { Visit } from '../flows/visit.js';
 import type { Providers } from '../oauth/providers.js';
 import type { Sessions } from '../sessions/sessions.js';
@@ -42,16 +43,20 @@ export class Visits {
 
   #with(req: IncomingMessage, ticket: Ticket | undefined): Visit {
     const { callerOf, proofs } = this.parts;
-    return { ticket, caller: callerOf(req), proven: ticket && proofs?.isFresh(req, ticket) };
+    return {
+      ticket,
+      caller: callerOf(req),
+      proven: ticket && proofs?.isFresh(req, ticket),
+      shown: req.headers[SHOWN_USER_HEADER]?.toString(),
+    };
   }
 
   /** A cookie of the same name may be left from another `cookieDomain`, or be another site's. */
   async #live(tickets: Ticket[]): Promise<Ticket | undefined> {
     const { sessions, providers } = this.parts;
     for (const ticket of tickets) {
-      const connections = Object.entries((await sessions.read(ticket))?.connections ?? {});
-      if (connections.some(([name, connection]) => providers.find(name)?.issued(connection)))
-        return ticket;
+      const session = await sessions.read(ticket);
+      if (providers.connectedIn(session?.connections).length > 0) return ticket;
     }
     return tickets[0];
   }

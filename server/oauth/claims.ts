@@ -15,6 +15,9 @@ const TEXT_CLAIMS = ['name', 'email', 'picture'];
 const LOGIN_CLAIMS = ['acr', 'amr'];
 const MAX_NAME = 200;
 
+/** In a list of claims: all of them, even those that the user does not have yet. */
+export const ANY_CLAIM = '*';
+
 /** The claims that describe the person, and are fit for a page. */
 export function personalClaims(claims: Json | undefined, tokens: Tokens, dialect: Dialect): Json {
   // Some profiles repeat the token that fetched them.
@@ -86,34 +89,69 @@ export function followClaims(
   const candidates = new Set([
     ...unsureClaims,
     ...(renewed ? Object.keys(before) : []),
-    ...(watched === 'all' ? Object.keys(user) : watched),
-    // Any call to /verify can ask about these.
-    ...('groups' in user ? ['groups'] : []),
+    ...judgedClaims(user, watched),
   ]);
   const unsure = [...candidates].filter((name) => !(name in after) && !settled.includes(name));
+  const gained = Object.keys(after).filter((name) => !(name in user));
   return {
     user: { ...user, ...after, sub: user.sub },
     unsureClaims: unsure.length > 0 ? unsure : undefined,
+    idOnlyClaims: idOnlyClaims && withWatched(idOnlyClaims, gained),
   };
+}
+
+/** Why a claim on which access depends is not known to be up to date, if one is not. */
+export function doubtAbout(
+  { user, unsureClaims = [], idOnlyClaims, tokens }: Grant,
+  watched: Watched,
+  dialect: Dialect,
+): string | undefined {
+  if (!user) return undefined;
+  const judged = judgedClaims(user, watched);
+  if (unsureClaims.some((name) => judged.includes(name))) return 'The profile has not been read.';
+  const signed = tokens.idTokenFault && (idOnlyClaims ?? Object.keys(idClaimsOf(tokens, dialect)));
+  const matters = signed && [ANY_CLAIM, ...signed].some((name) => judged.includes(name));
+  return matters ? tokens.idTokenFault : undefined;
+}
+
+export function withWatched(names: string[], more: string[]): string[] {
+  return [...new Set([...names, ...more])];
+}
+
+function judgedClaims(user: User, watched: Watched): string[] {
+  // Any call to /verify can ask about the groups.
+  const names = 'groups' in user ? [...watched, 'groups'] : watched;
+  const all = watched.includes(ANY_CLAIM) ? [...names, ...Object.keys(user)] : names;
+  return all.filter((name) => name !== 'sub' && !LOGIN_CLAIMS.includes(name));
 }
 
 /**
  * Settles the unsure claims by the profile. Where there is none, the ID token has the last word,
- * unless it says nothing of the person at all.
+ * unless it says nothing of the person at all. A profile that is `withheld` confirms nothing.
  */
 export function withProfile(
-  { user, unsureClaims = [], tokens }: Grant,
-  profile: Json | undefined,
+  { user, unsureClaims = [], idOnlyClaims, tokens }: Grant,
+  profile: Json | 'withheld' | undefined,
   dialect: Dialect,
 ): Claims {
-  const source = profile ? personalClaims(profile, tokens, dialect) : idClaimsOf(tokens, dialect);
+  const signed = idClaimsOf(tokens, dialect);
+  const source = isJson(profile) ? personalClaims(profile, tokens, dialect) : signed;
   const telling = Object.keys(source).some((name) => !['sub', ...LOGIN_CLAIMS].includes(name));
   if (!user || !(profile || telling)) return { user, unsureClaims: undefined };
+  const isWanted = (name: string): boolean =>
+    unsureClaims.includes(name) || (unsureClaims.includes(ANY_CLAIM) && !(name in user));
   const entries = [
-    ...Object.entries(user).filter(([name]) => !unsureClaims.includes(name)),
-    ...Object.entries(source).filter(([name]) => unsureClaims.includes(name)),
+    ...Object.entries(user).filter(([name]) => !isWanted(name)),
+    ...Object.entries(source).filter(([name]) => isWanted(name)),
   ];
-  return { user: toUser(Object.fromEntries(entries), user.sub), unsureClaims: undefined };
+  return {
+    user: toUser(Object.fromEntries(entries), user.sub),
+    unsureClaims: undefined,
+    idOnlyClaims:
+      isJson(profile) && tokens.idToken
+        ? Object.keys(signed).filter((name) => !(name in source))
+        : idOnlyClaims,
+  };
 }
 
 function idClaimsOf(tokens: Tokens, dialect: Dialect): Json {

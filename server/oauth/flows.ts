@@ -1,7 +1,7 @@
 // The way into the protocol. Nothing imports it until a provider is first called.
 import { fill } from '../base/data.js';
 import type { Setup } from '../config/setup.js';
-import { isRefusal } from './dialects/refusal.js';
+import { isRefusal, throwBlockedAsOutage } from './dialects/refusal.js';
 import { keyFlows } from './keys/key-service.js';
 import { AppToken } from './protocol/app-token.js';
 import { AuthServer } from './protocol/auth-server.js';
@@ -42,13 +42,13 @@ function oauthFlows(server: AuthServer): Flows {
         wholeGrant,
       ),
     refresh: ({ tokens }, caller, audience) => refresh(server, app, tokens, { caller, audience }),
-    settleClaims: (grant) => settleClaims(server, grant),
+    settleClaims: (grant, justIssued) => settleClaims(server, grant, justIssued),
     revoke: (tokens, onProgress) => revokeAll(server, app, tokens, { onProgress }),
     verifyLogoutToken: (token) => verifyLogoutToken(server, token),
     logoutUrl: (tokens, returnTo) => logoutUrl(server, tokens, returnTo),
 
     async appCredential(call) {
-      const tokens = await app.get();
+      const tokens = await app.get().catch(throwBlockedAsOutage);
       const credential = await server.present(tokens, call);
       return {
         ...credential,

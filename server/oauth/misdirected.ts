@@ -1,4 +1,5 @@
 import { peek } from '../base/data.js';
+import type { Grant } from '../base/grant.js';
 import type { Audience } from '../config/api.js';
 import type { Setup } from '../config/setup.js';
 
@@ -11,10 +12,32 @@ export function isMisdirected(
   wanted: Audience,
   { audiences, params }: Setup,
 ): boolean {
-  const namesOf = ({ resource, audience }: Partial<Audience>): string[] =>
-    [resource ?? [], audience ?? []].flat();
   const stated = [peek(accessToken).aud].flat();
   const isFor = (audience: Partial<Audience>): boolean =>
     namesOf(audience).some((name) => stated.includes(name));
   return namesOf(wanted).length > 0 && !isFor(wanted) && [params, ...audiences].some(isFor);
+}
+
+/**
+ * Whether the login's own token may be an API's. A login names its APIs' resources, and a provider
+ * that is then asked for none of them may pick one itself (RFC 8707, 2.2), as oidc-provider does.
+ */
+export function isForAnApi(
+  { tokens, resources }: Grant,
+  { audiences, params, issuer }: Setup,
+): boolean {
+  const own = namesOf(params);
+  const apis = [...audiences.flatMap(namesOf), ...(resources ?? [])];
+  // Auth0 adds its own userinfo address to any token's audience.
+  const userinfo = URL.parse('/userinfo', issuer)?.href;
+  const stated = [peek(tokens.accessToken).aud ?? []].flat().filter((name) => name !== userinfo);
+  if (stated.length > 0) return stated.every((name) => apis.includes(name) && !own.includes(name));
+
+  // An opaque token shows only by its scopes that it is the provider's own.
+  const named = resources ?? (tokens.inherited && audiences.some(({ resource }) => resource));
+  return Boolean(named) && !params.resource && !tokens.scopes.includes('openid');
+}
+
+function namesOf({ resource, audience }: Partial<Audience>): unknown[] {
+  return [resource ?? [], audience ?? []].flat();
 }

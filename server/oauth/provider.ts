@@ -4,11 +4,10 @@ import type { Audience } from '../config/api.js';
 import { toInside } from '../config/detour.js';
 import type { ProviderConfig } from '../config/provider-fields.js';
 import { resolveSetup } from '../config/setup.js';
-import { followClaims } from './claims.js';
 import { createPresenter } from './credential.js';
 import { deferred } from './deferred.js';
 import { callbackRefusal } from './dialects/callback-refusal.js';
-import { isMisdirected } from './misdirected.js';
+import { isForAnApi, isMisdirected } from './misdirected.js';
 import { isBetween, partiesOf } from './parties.js';
 import type { Provider, ProviderLimits } from './types.js';
 
@@ -52,7 +51,7 @@ export function createProvider(
     issued: (grant) => isBetween(parties, grant, setup),
     refusalIn: (response) => callbackRefusal(name, setup, response),
     misdirected: (accessToken, audience) => isMisdirected(accessToken, audience, setup),
-    followClaims: (grant, tokens, watched) => followClaims(grant, tokens, watched, dialect),
+    isForAnApi: (grant) => isForAnApi(grant, setup),
     canRefresh: (tokens) => !dialect.key && tokens.refreshToken !== undefined,
     credential({ tokens, tenants, tenant }, call) {
       if (tenants && !tenant) {

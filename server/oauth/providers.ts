@@ -1,4 +1,5 @@
 import { CloakroomError } from '../../shared/errors.js';
+import type { Grant } from '../base/grant.js';
 import { audienceOf } from '../config/api.js';
 import type { Config } from '../config/schema.js';
 import { redirectUriOf, siteOf } from '../config/site.js';
@@ -25,6 +26,18 @@ export class Providers {
 
   find(name: string): Provider | undefined {
     return this.all.find((provider) => provider.name === name);
+  }
+
+  /** Pairs each grant with its provider, in their order, if that is still the one that issued it. */
+  connectedIn<T extends Grant>(
+    grants: Record<string, T> = {},
+  ): { provider: Provider; connection: T }[] {
+    const pairs = [];
+    for (const provider of this.all) {
+      const connection = grants[provider.name];
+      if (connection && provider.issued(connection)) pairs.push({ provider, connection });
+    }
+    return pairs;
   }
 
   /** The provider that a call names. Where there is only one, it need not name it. */

@@ -75,9 +75,9 @@ export interface LogoutClaims {
   jti?: string;
 }
 
-export type Claims = Pick<Grant, 'user' | 'unsureClaims'>;
-/** Names of claims, or `'all'` where a function may look at any. */
-export type Watched = string[] | 'all';
+export type Claims = Pick<Grant, 'user' | 'unsureClaims' | 'idOnlyClaims'>;
+/** The claims on which rules depend. A function's is `ANY_CLAIM`. */
+export type Watched = string[];
 
 export interface ApiCall {
   readonly method: string;
@@ -152,10 +152,13 @@ export interface Provider {
   refresh(grant: Grant, caller: Caller, audience?: Audience): Promise<Tokens>;
   /** Whether a token that was asked for one audience shows that it is for another. */
   misdirected(accessToken: string, audience: Audience): boolean;
-  /** What becomes of a grant's claims when `tokens` replace its own. Rules look at the `watched` ones. */
-  followClaims(grant: Grant, tokens: Tokens, watched: Watched): Claims;
-  /** Asks the profile about the claims that are unsure. Throws only for an outage. */
-  settleClaims(grant: Grant): Promise<Claims>;
+  /** Whether the login's own token may be meant for one of the APIs that have their own. */
+  isForAnApi(grant: Grant): boolean;
+  /**
+   * Asks the profile about the claims that are unsure, and throws if that gives no answer. Only the
+   * refusal of a token that was `justIssued` is one, since an older token may simply have lapsed.
+   */
+  settleClaims(grant: Grant, justIssued: boolean): Promise<Claims>;
   /**
    * Does nothing where the provider has no revocation. It may take several calls: after each,
    * `onProgress` gets the tokens that are left, which any later try must use instead.

@@ -38,7 +38,11 @@ export function mountApis(apis: Config['apis'], providers: Providers): Api[] {
       provider,
       credential,
       audience: audienceOf(settings),
-      demand: allow && { allow, setting: `apis["${prefix}"].allow` },
+      demand: allow && {
+        allow,
+        setting: `apis["${prefix}"].allow`,
+        provider: provider?.identity ? provider.name : undefined,
+      },
       methods: settings.methods?.includes('GET')
         ? [...new Set([...settings.methods, 'HEAD'])]
         : settings.methods,

@@ -20,7 +20,6 @@ import { pathOf } from '../http/paths.js';
 import { isEventStream, type Streams } from '../http/streams.js';
 import type { Tickets } from '../http/tickets/tickets.js';
 import type { Providers } from '../oauth/providers.js';
-import type { Ticket } from '../sessions/ticket.js';
 import type { Api } from './apis.js';
 import type { Connections } from './connections.js';
 import { apiFailure, oversizeWarning } from './failures.js';
@@ -57,7 +56,6 @@ export interface Upstream {
 /** One proxied call, from its checks to its reply's head. This is the hot path: no Koa here. */
 export class ProxiedCall implements RelayHooks {
   #path = '';
-  #ticket?: Ticket;
   #pass?: Pass;
   /** Whether it has been sent again with a new credential, and on a new connection. */
   #repeated = false;
@@ -92,7 +90,8 @@ export class ProxiedCall implements RelayHooks {
     const { req, res } = this;
     const { parts, api, gate } = this.upstream;
     const headers = responseHeaders(incoming, TICKET_HEADER in req.headers);
-    const { credential, generation, personal } = this.#pass ?? {};
+    const pass = this.#pass;
+    const { credential, generation } = pass ?? {};
     if (credential?.params) hideParams(headers, credential.params);
     if (hasLinks(headers)) rewriteLinks(headers, { ...api, origin: this.#origin }, parts.site);
     if (credential && (status === 400 || status === 431)) {
@@ -118,10 +117,9 @@ export class ProxiedCall implements RelayHooks {
     if (res.hasHeader(ALLOW_ORIGIN)) {
       headers[EXPOSE_HEADERS] = [res.getHeader(EXPOSE_HEADERS), ...Object.keys(headers)].join(', ');
     }
-    const ticket = this.#ticket;
-    if (ticket && parts.tickets.sync(res, ticket)) headers['cache-control'] = 'private, no-store';
-    if (personal && (status === 101 || isEventStream(incoming['content-type']))) {
-      parts.streams.watch(res, () => gate.recheck(req));
+    if (parts.tickets.sync(res)) headers['cache-control'] = 'private, no-store';
+    if (pass?.personal && (status === 101 || isEventStream(incoming['content-type']))) {
+      parts.streams.watch(res, () => gate.recheck(req, pass));
     }
     this.#stopTimer?.({ action: 'proxy', provider: api.provider?.name, api: api.prefix, status });
     return headers;
@@ -153,7 +151,7 @@ export class ProxiedCall implements RelayHooks {
     }
     this.#stopTimer?.({ action: 'proxy', provider: api.provider?.name, api: api.prefix, status });
     if (this.res.headersSent) return cutOff(this.res);
-    if (this.#ticket) parts.tickets.sync(this.res, this.#ticket);
+    parts.tickets.sync(this.res);
     sendError(this.res, error);
   }
 
@@ -164,7 +162,6 @@ export class ProxiedCall implements RelayHooks {
     try {
       const found = parts.visits.of(req);
       const visit = found instanceof Promise ? await found : found;
-      this.#ticket = visit.ticket;
       const url = api.origin + pathOf(this.#path);
       const call = { method: req.method ?? 'GET', url, caller: visit.caller };
       const { credential } = (this.#pass = await gate.pass(visit, call));

@@ -1,6 +1,5 @@
 import type { IncomingMessage } from 'node:http';
 import { hasCode, loginRequired } from '../base/errors.js';
-import { isExpired } from '../base/grant.js';
 import type { Access } from '../flows/access.js';
 import type { Demand } from '../flows/admission.js';
 import type { FreshTokens } from '../flows/fresh-tokens.js';
@@ -21,6 +20,8 @@ export interface Pass {
   credential: Credential;
   /** Names the user's token, where that is the credential. */
   generation?: number;
+  /** The connection that it is from. */
+  connection?: StoredConnection;
   /** Whether it rests on a session, and so has to end with it. */
   personal: boolean;
 }
@@ -39,7 +40,7 @@ export class Gate {
   }
 
   async pass(visit: Visit, call: ApiCall): Promise<Pass> {
-    const { provider, credential, audience, demand } = this.api;
+    const { provider, credential, demand } = this.api;
     const { access, freshTokens } = this.parts;
     if (!provider || credential === 'none') {
       if (demand) await access.require(visit, this.#demands);
@@ -52,30 +53,29 @@ export class Gate {
 
     let connection: StoredConnection;
     try {
-      connection = await freshTokens.connection(visit, provider, audience);
+      connection = await freshTokens.connection(visit, provider, this.api);
     } catch (error) {
       // Any other failure is an outage, and must not turn a user into a visitor.
       if (credential === 'optional' && hasCode(error, 'login_required')) return VISITOR;
       throw error;
     }
-    if (demand) await access.requireAt(visit, { provider, connection }, demand);
     const { generation } = connection;
-    return { credential: await provider.credential(connection, call), generation, personal: true };
+    const presented = await provider.credential(connection, call);
+    return { credential: presented, generation, connection, personal: true };
   }
 
   /** Throws once a stream that had a personal pass would no longer get one. */
-  async recheck(req: IncomingMessage): Promise<void> {
-    const { provider, credential, demand } = this.api;
+  async recheck(req: IncomingMessage, pass: Pass): Promise<void> {
+    const { provider, demand } = this.api;
     const { access, visits } = this.parts;
     const visit = { ...(await visits.aside(req)), again: true };
-    if (!provider || credential === 'none' || credential === 'app') {
+    if (!provider || !pass.connection) {
       await access.require(visit, this.#demands);
       return;
     }
-    let connection = await access.connection(visit, provider);
-    if (connection && isExpired(connection.tokens))
-      connection = await access.confirm(visit, { provider, connection });
-    if (!connection) throw loginRequired();
-    if (demand) await access.requireAt(visit, { provider, connection }, demand);
+    const connections = await access.connections(visit, provider);
+    const connection = await access.permit(visit, connections, provider, demand);
+    // The stream was opened with the token of one account, and must not go on under another.
+    if (connection.user?.sub !== pass.connection.user?.sub) throw loginRequired();
   }
 }

@@ -3,7 +3,9 @@ import Koa from 'koa';
 import { CloakroomError } from '../../shared/errors.js';
 import { CALLBACK_ROUTE } from '../../shared/names.js';
 import type { Config } from '../config/schema.js';
+import type { Redemptions } from '../flows/redemptions.js';
 import { TicketCookie } from '../http/tickets/ticket-cookie.js';
+import type { Tickets } from '../http/tickets/tickets.js';
 import { Activation, type ActivationParts } from './activate/activation.js';
 import { Attempts } from './attempts.js';
 import type { BindingRoutes } from './binding.js';
@@ -37,7 +39,7 @@ export type AppParts = Omit<
     ConnectParts &
     DropInParts,
   'action' | 'attempts' | 'endings' | 'callbacks'
-> & { binding?: BindingRoutes };
+> & { binding?: BindingRoutes; redemptions: Redemptions };
 
 export function createAuthApp(config: Config, given: AppParts): AuthApp {
   const { addresses, verifier, origins, cookies, tickets, providers, monitor, limits } = given;
@@ -74,7 +76,7 @@ export function createAuthApp(config: Config, given: AppParts): AuthApp {
   // The BFF's own, since koa-session binds to an app once and the host may have its own.
   const app = new Koa();
   const carrier = tickets.cookieCarrier;
-  if (carrier instanceof TicketCookie) app.use(ticketSession(app, carrier));
+  app.use(carrier instanceof TicketCookie ? ticketSession(app, carrier) : recordCookies(tickets));
   app.use(answerErrors(origins, monitor));
   if (config.nprProxy) app.use(nprProxyRoutes(parts, config.nprProxy, config));
   app.use((ctx, next) => {
@@ -92,6 +94,14 @@ export function createAuthApp(config: Config, given: AppParts): AuthApp {
     const { url } = req;
     req.url = target;
     void callback(req, res).finally(() => (req.url = url));
+  };
+}
+
+/** With the cookie store: sets the session's cookies last, on any reply that no cache may keep. */
+function recordCookies(tickets: Tickets): Koa.Middleware {
+  return async (ctx, next) => {
+    await next();
+    if (ctx.response.get('cache-control') === 'no-store') tickets.sync(ctx.res);
   };
 }
 

@@ -6,6 +6,7 @@ import { redirectUriOf, type Site } from '../config/site.js';
 import type { Access } from '../flows/access.js';
 import type { Logins } from '../flows/login.js';
 import type { Pairings } from '../flows/pairing.js';
+import type { Redemptions } from '../flows/redemptions.js';
 import { readFields } from '../http/body.js';
 import type { CallerReader } from '../http/caller.js';
 import type { Cookies } from '../http/cookies.js';
@@ -37,6 +38,7 @@ interface Parts {
   attempts: Attempts;
   logins: Logins;
   pairings: Pairings;
+  redemptions: Redemptions;
   callerOf: CallerReader;
   endings: LoginEndings;
   rateLimit: RateLimiter;
@@ -139,7 +141,10 @@ export class Callbacks {
     try {
       await this.parts.rateLimit('login', caller.address);
       attempts.remove(ctx, login);
-      await pairings.answer(deviceCode, provider, () => provider.finishLogin(callback));
+      await this.parts.redemptions.once(state, response, async () => {
+        await pairings.answer(deviceCode, provider, () => provider.finishLogin(callback));
+        return undefined;
+      });
       return { login };
     } catch (error) {
       return { login, error };
@@ -166,8 +171,8 @@ export class Callbacks {
 
   async #isConnected(ctx: Context, providers: Provider[]): Promise<boolean> {
     const { access, visits } = this.parts;
-    const session = await access.session(await visits.of(ctx.req));
-    return providers.some((provider) => access.connectionIn(session, provider));
+    const connections = await access.stored(await visits.of(ctx.req));
+    return connections.some(({ provider }) => providers.some(({ name }) => name === provider.name));
   }
 
   /** A cross-site POST brings no Lax cookie, and a cross-site redirect no Strict one. */

@@ -38,6 +38,8 @@ export function connectRoutes(router: Router, parts: ConnectParts): void {
       const provider = providers.pick(textField(body, 'provider'));
       const visit = await visits.of(ctx.req);
       await parts.rateLimit('connect', visit.caller.address);
+      // A key that one user pasted must not join the session of another.
+      if (visit.shown) await access.connections(visit);
       const ticket = await parts.logins.connect(provider, body, visit);
       tickets.issue(ctx.res, ticket);
       if (ticket.id !== visit.ticket?.id) parts.binding?.offer(ctx.res, ticket);

@@ -5,7 +5,7 @@ import { LOGIN_ROUTE } from '../../shared/names.js';
 import type { Monitor } from '../base/monitor.js';
 import type { Config } from '../config/schema.js';
 import { redirectUriOf, type Site } from '../config/site.js';
-import type { Access } from '../flows/access.js';
+import { connectionTo, type Access } from '../flows/access.js';
 import type { Logins } from '../flows/login.js';
 import { textField } from '../http/body.js';
 import type { CallerReader } from '../http/caller.js';
@@ -81,7 +81,7 @@ async function grantedScopes(
   provider: Provider,
 ): Promise<string[]> {
   if (provider.optionalScopes.length === 0) return [];
-  const connection = access.connectionIn(await access.session(await visits.of(ctx.req)), provider);
+  const connection = connectionTo(provider, await access.stored(await visits.of(ctx.req)));
   return connection?.tokens.scopes ?? [];
 }
 

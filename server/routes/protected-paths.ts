@@ -15,7 +15,8 @@ export class ProtectedPaths {
     this.#prefixes = Object.entries(protect)
       .map(([key, allow]) => {
         const prefix = key.replace(/\/$/, '');
-        const demand = typeof allow === 'boolean' ? undefined : { allow, setting: `protect["${key}"]` };
+        const demand =
+          typeof allow === 'boolean' ? undefined : { allow, setting: `protect["${key}"]` };
         return { prefix, lower: prefix.toLowerCase(), demand };
       })
       .sort((a, b) => b.prefix.length - a.prefix.length);

@@ -6,14 +6,12 @@ import type { Demand } from '../flows/admission.js';
 import type { Visit } from '../flows/visit.js';
 import type { Origins } from '../http/origins.js';
 import type { Streams } from '../http/streams.js';
-import type { Tickets } from '../http/tickets/tickets.js';
 import type { Visits } from '../http/visits.js';
 import { ProtectedPaths } from './protected-paths.js';
 import { Refusals, type RefusalParts } from './refusals.js';
 
 interface Parts extends RefusalParts {
   visits: Visits;
-  tickets: Tickets;
   origins: Origins;
   streams: Streams;
   monitor: Monitor;
@@ -21,8 +19,15 @@ interface Parts extends RefusalParts {
 
 /** Stands before one of the host's own paths. */
 export interface Guard {
-  /** Whether the host may answer. If not, the request has been answered here. Never rejects. */
-  admit(req: IncomingMessage, res: ServerResponse): Promise<boolean>;
+  /**
+   * Whether the host may answer. If not, the request has been answered. Never rejects. `setsCookies`
+   * is false where the host's reply will not pass through `res`, as for a WebSocket handshake.
+   */
+  admit(
+    req: IncomingMessage,
+    res: ServerResponse,
+    options?: { setsCookies?: boolean },
+  ): Promise<boolean>;
   /** Ends a stream of the host's when the access that opened it does. */
   watch(req: IncomingMessage, stream: Parameters<Streams['watch']>[0]): void;
 }
@@ -46,7 +51,8 @@ export class Protection {
     const demands = this.#paths.demandsFor(url);
     return (
       demands && {
-        admit: (req, res) => this.#admit(req, res, demands),
+        admit: (req, res, { setsCookies = true } = {}) =>
+          this.#admit(req, res, demands, setsCookies),
         watch: (req, stream) =>
           streams.watch(stream, async () =>
             access.require({ ...(await visits.aside(req)), again: true }, demands),
@@ -55,22 +61,26 @@ export class Protection {
     );
   }
 
-  async #admit(req: IncomingMessage, res: ServerResponse, demands: Demand[]): Promise<boolean> {
-    const { access, visits, tickets, origins, monitor } = this.parts;
+  async #admit(
+    req: IncomingMessage,
+    res: ServerResponse,
+    demands: Demand[],
+    setsCookies: boolean,
+  ): Promise<boolean> {
+    const { access, visits, origins, monitor } = this.parts;
     let visit: Visit | undefined;
     try {
       // A preflight never has a cookie.
       if (req.method === 'OPTIONS' && origins.handleCors(req, res)) return false;
       if (req.headers.upgrade) origins.checkOrigin(req);
-      visit = await (req.headers.upgrade ? visits.aside(req) : visits.of(req));
-      await access
-        .require(visit, demands)
-        .finally(() => visit?.ticket && tickets.sync(res, visit.ticket));
-      return true;
+      visit = await (setsCookies ? visits.of(req) : visits.aside(req));
+      await access.require(visit, demands);
+      // The host may have answered meanwhile, by a timeout of its own.
+      return !res.headersSent;
     } catch (thrown) {
       const error = asCloakroomError(thrown);
       if (error !== thrown) monitor.failed('request', undefined, error);
-      await this.#refusals.answer(req, res, error, visit);
+      await this.#refusals.answer(req, res, { error, visit, demands });
       return false;
     }
   }

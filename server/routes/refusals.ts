@@ -4,12 +4,14 @@ import type { CloakroomError } from '../../shared/errors.js';
 import { ERROR_PARAM, LOGIN_ROUTE } from '../../shared/names.js';
 import type { Site } from '../config/site.js';
 import { notAllowed, type Access } from '../flows/access.js';
-import { namedSignIn } from '../flows/status.js';
+import { isSignIn, judgedAt, type Demand, type SignIn } from '../flows/admission.js';
+import { namedSignIn } from '../flows/standing.js';
 import type { Visit } from '../flows/visit.js';
 import type { Cookies } from '../http/cookies.js';
 import { errorHeaders, OWN_HEADERS, sendError, statusOf } from '../http/errors.js';
-import { isUnder } from '../http/paths.js';
+import { askedUrl, isUnder } from '../http/paths.js';
 import type { Proofs } from '../http/proofs.js';
+import type { Tickets } from '../http/tickets/tickets.js';
 import type { Providers } from '../oauth/providers.js';
 import { errorPage, outagePage, provingPage, refusalPage, unprovenPage } from './pages.js';
 
@@ -23,49 +25,59 @@ export interface RefusalParts {
   providers: Providers;
   access: Access;
   cookies: Cookies;
+  tickets: Tickets;
   proofs?: Proofs;
+}
+
+interface Refused {
+  error: CloakroomError;
+  visit?: Visit;
+  demands: Demand[];
 }
 
 /** Answers what `protect` does not let through: a person gets a login or a page, a script an error. */
 export class Refusals {
   constructor(private readonly parts: RefusalParts) {}
 
-  async answer(
-    req: IncomingMessage,
-    res: ServerResponse,
-    error: CloakroomError,
-    visit?: Visit,
-  ): Promise<void> {
+  async answer(req: IncomingMessage, res: ServerResponse, refused: Refused): Promise<void> {
+    const { access, tickets, proofs } = this.parts;
+    const { error, visit } = refused;
     const isUnproven = error.code === 'proof_required';
-    // A browser that finds its proof gone gets a new one before it asks again.
-    if (isUnproven) this.parts.proofs?.clear(res);
-    if (isPageLoad(req)) return this.#answerPerson(req, res, error, visit);
-
+    const isPerson = isPageLoad(req);
     // The scripts and images of the first page after a sign-in race the browser's registration.
-    if (isUnproven && error.retryAfter && SUBRESOURCE.test(String(req.headers['sec-fetch-dest']))) {
-      await sleep(SUBRESOURCE_PAUSE);
+    const isEarly =
+      isUnproven && error.retryAfter && SUBRESOURCE.test(String(req.headers['sec-fetch-dest']));
+    if (isEarly) await sleep(SUBRESOURCE_PAUSE);
+    const connections = isPerson && visit ? await access.stored(visit).catch(() => []) : [];
+
+    // Nothing is awaited from here on. The host may have answered meanwhile, by a timeout of its own.
+    if (res.headersSent) return;
+    tickets.sync(res);
+    // A browser that finds its proof gone gets a new one before it asks again.
+    if (isUnproven) proofs?.clear(res);
+    if (isPerson) this.#answerPerson(req, res, refused, connections.filter(isSignIn));
+    else if (isEarly)
       res.writeHead(307, { ...OWN_HEADERS, location: this.#addressOf(req).address }).end();
-    } else {
-      sendError(res, error);
-    }
+    else sendError(res, error);
   }
 
-  async #answerPerson(
+  #answerPerson(
     req: IncomingMessage,
     res: ServerResponse,
-    error: CloakroomError,
-    visit?: Visit,
-  ): Promise<void> {
-    const { site, providers, access } = this.parts;
+    { error, demands }: Refused,
+    signIns: SignIn[],
+  ): void {
+    const { site, providers } = this.parts;
     const { address, failure } = this.#addressOf(req);
-    const usual = providers.all.find(({ identity }) => identity);
+    const named = demands.map(judgedAt).find(Boolean);
+    const usual = providers.all.find(({ name, identity }) => (named ? name === named : identity));
     const loginUrl = (provider = usual, more = {}): string =>
       `${site.authUrl}${LOGIN_ROUTE}?${new URLSearchParams({ ...(provider && { provider: provider.name }), returnTo: address, ...more })}`;
 
     let page: string;
     if (failure === 'not_allowed' || error.code === 'not_allowed') {
-      const standing = visit && (await access.standing(visit).catch(() => undefined));
-      const { provider = usual, connection } = namedSignIn(standing?.signIns ?? []) ?? {};
+      const judged = signIns.filter(({ provider }) => !named || provider === usual);
+      const { provider = usual, connection } = namedSignIn(judged) ?? {};
       // A login's own prompt displaces the consent without which there would be no refresh token.
       const prompt = provider?.dialect.offlineConsent ? 'login consent' : 'login';
       error = notAllowed();
@@ -92,7 +104,8 @@ export class Refusals {
   }
 
   /** Where the browser was going, and the error code if it has come back from a failed login. */
-  #addressOf({ url = '' }: IncomingMessage): { address: string; failure?: string } {
+  #addressOf(req: IncomingMessage): { address: string; failure?: string } {
+    const url = askedUrl(req);
     const { origin, subPath } = this.parts.site;
     const [pair = '', failure] = new RegExp(`[?&]${ERROR_PARAM}=(\\w{1,40})$`).exec(url) ?? [];
     const target = url.startsWith('/') ? url.slice(0, url.length - pair.length) : '/';

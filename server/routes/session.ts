@@ -49,7 +49,8 @@ export function sessionRoutes(router: Router, parts: SessionParts): void {
     REFRESH_ROUTE,
     action(async (ctx, body): Promise<Session> => {
       const provider = providers.pick(textField(body, 'provider'));
-      const visit = await visits.of(ctx.req);
+      // Whoever's session it is, the reply tells the page.
+      const visit = { ...(await visits.of(ctx.req)), shown: undefined };
       await freshTokens.replace(visit, provider, refusedGeneration(body), ({ key }) =>
         rateLimit('refresh', key),
       );

@@ -2,13 +2,12 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { PROVIDER_HEADER } from '../../shared/names.js';
 import type { User } from '../../shared/wire.js';
 import { asText } from '../base/data.js';
-import { asCloakroomError, loginRequired } from '../base/errors.js';
+import { asCloakroomError } from '../base/errors.js';
 import type { Monitor } from '../base/monitor.js';
 import type { Config } from '../config/schema.js';
 import { notAllowed, type Access } from '../flows/access.js';
 import type { SignIn } from '../flows/admission.js';
 import { isEmailVerified } from '../flows/rules.js';
-import { namedSignIn } from '../flows/status.js';
 import { OWN_HEADERS, sendError } from '../http/errors.js';
 import type { Tickets } from '../http/tickets/tickets.js';
 import type { Visits } from '../http/visits.js';
@@ -40,16 +39,14 @@ export class Verifier {
     const { access, visits, tickets, monitor } = this.parts;
     try {
       // Few reverse proxies pass on a cookie from here.
-      const visit = await visits.aside(req);
-      const { signIns, doubt } = await access.standing(visit);
-      const signIn = namedSignIn(signIns);
-      if (!signIn) throw doubt ?? loginRequired();
-      if (visit.ticket) tickets.sync(res, visit.ticket);
+      const signIn = await access.require(await visits.aside(req));
       if (query) checkGroups(signIn.connection.user, new URLSearchParams(query).getAll('group'));
-      res.writeHead(200, this.#headersOf(signIn)).end(BODY);
+      tickets.sync(res);
+      if (!res.headersSent) res.writeHead(200, this.#headersOf(signIn)).end(BODY);
     } catch (thrown) {
       const error = asCloakroomError(thrown);
       if (error !== thrown) monitor.failed('request', undefined, error);
+      tickets.sync(res);
       sendError(res, error);
     }
   }

@@ -3,7 +3,13 @@ import type { Grant, Tokens } from '../base/grant.js';
 
 /** A session's link to one provider, tokens included. */
 export interface StoredConnection extends Grant {
+  /** Random, and new at each login. Absent from what was stored before this was recorded. */
+  id?: string;
   generation: number;
+  /** Set while a review has no answer. It then takes the place of the token's expiry. */
+  confirmedUntil?: number;
+  /** The claims that `bff.requireUser` has judged, which no configuration names. */
+  watched?: string[];
   /** The access tokens of the APIs that have their own, by the key of their audience. */
   apiTokens?: Record<string, ApiToken>;
 }
@@ -37,6 +43,11 @@ export interface SessionRecord {
    * so that the next person to sign in there does not inherit the others.
    */
   subjects: Record<string, string | null>;
+}
+
+/** A result that comes late applies only to the grant that it came from. */
+export function isSameGrant(a: StoredConnection, b: StoredConnection): boolean {
+  return a.id === b.id;
 }
 
 export function withConnection(

@@ -40,7 +40,7 @@ export class Records<T> {
       const after = await change(before);
       if (after === before) return before;
       const next = after && (await this.envelopes.seal(ref.key, revisionOf(envelope) + 1, after));
-      if (next && ifItFits) this.shelf.checkSize?.(next);
+      if (next && ifItFits) await this.shelf.fit?.(ref, next);
       if (await this.shelf.swap(ref, envelope, next, this.#ttl(after ?? before))) {
         this.#opened.delete(ref.key);
         return before;

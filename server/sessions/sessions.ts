@@ -100,6 +100,10 @@ export class Sessions {
     return (await this.shelf.list(set)).map(async (key) => {
       const session = await this.read({ key });
       if (session) return { key, session };
+      // A sign-in may have moved it since the list was read.
+      const successor = await this.movedTo({ key });
+      const moved = successor && (await this.read(successor));
+      if (moved) return { key: successor.key, session: moved };
       // Entries expire anyway, so a failure can pass.
       await this.#prune(set, key).catch(() => {});
       return undefined;
@@ -113,9 +117,11 @@ export class Sessions {
     if (await this.shelf.get({ key })) await this.shelf.add(set, key, this.idleLimit + HOUR);
   }
 
-  /** Takes an ended session out of the index. Entries expire anyway, so a failure can pass. */
-  async unindex(ref: Ref, session: SessionRecord): Promise<void> {
-    await Promise.allSettled(this.#setsOf(session).map((set) => this.shelf.remove(set, ref.key)));
+  /** Takes a session out of the index, but for what is `left` of it. Entries expire anyway, so a failure can pass. */
+  async unindex(ref: Ref, session: SessionRecord, left?: SessionRecord): Promise<void> {
+    const kept = left ? this.#setsOf(left) : [];
+    const sets = this.#setsOf(session).filter((set) => !kept.includes(set));
+    await Promise.allSettled(sets.map((set) => this.shelf.remove(set, ref.key)));
   }
 
   /** Counts a use against the idle limit, and moves the record to the newest secret. */
@@ -139,10 +145,15 @@ export class Sessions {
     await Promise.all(this.#setsOf(session).map((set) => this.shelf.add(set, ref.key, ttl)));
   }
 
-  #setsOf(session: SessionRecord): string[] {
-    return Object.entries(session.connections).flatMap(([provider, { user, sid }]) => [
-      ...(user ? [keyFor('sub', provider, user.sub)] : []),
-      ...(sid ? [keyFor('sid', provider, sid)] : []),
-    ]);
+  /** It stays listed under a user whose sign-in has ended, for as long as their other connections last. */
+  #setsOf({ connections, subjects }: SessionRecord): string[] {
+    const sets = [
+      ...Object.entries(subjects).map(([provider, sub]) => sub && keyFor('sub', provider, sub)),
+      ...Object.entries(connections).flatMap(([provider, { user, sid }]) => [
+        user && keyFor('sub', provider, user.sub),
+        sid && keyFor('sid', provider, sid),
+      ]),
+    ];
+    return [...new Set(sets.filter((set): set is string => Boolean(set)))];
   }
 }

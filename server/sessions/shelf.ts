@@ -21,7 +21,7 @@ export interface Shelf extends Pick<Store, 'add' | 'remove' | 'list'> {
   /** Leaves alone a record that is already there. Only the ref that it gives is sure to find it. */
   create<R extends Ref>(ref: R, envelope: string, ttl: number): Promise<R>;
   /** Throws `session_too_large` for a record that could not be kept for long. */
-  checkSize?(envelope: string): void;
+  fit?(ref: Ref, envelope: string): Promise<string>;
 }
 
 export function shelfIn(store: Store): Shelf {

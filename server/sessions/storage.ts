@@ -2,6 +2,7 @@ import type { Logger } from '../base/logger.js';
 import type { RedisClient, Store } from '../config/extensions.js';
 import type { Config } from '../config/schema.js';
 import { CookieShelf } from './cookie-shelf.js';
+import type { Envelopes } from './envelope.js';
 import { GuardedStore } from './stores/guarded.js';
 import { openMemory, openStore } from './stores/open.js';
 import { RedisStore } from './stores/redis.js';
@@ -16,13 +17,13 @@ export interface Storage {
   close(): Promise<void>;
 }
 
-export function openStorage(config: Config, log: Logger): Storage {
+export function openStorage(config: Config, envelopes: Envelopes, log: Logger): Storage {
   const changes = config.store === 'cookie' ? openMemory(config) : undefined;
   const backend = changes ?? openStore(config, log);
   const store = new GuardedStore(backend, config.limits.storeTimeoutSeconds * 1000, log);
   return {
     store,
-    cookieShelf: changes && new CookieShelf(changes),
+    cookieShelf: changes && new CookieShelf(changes, envelopes),
     redis: backend instanceof RedisStore ? backend.client : undefined,
     close: () => store.close(),
   };

@@ -81,7 +81,9 @@ describe('a refresh', () => {
     [400, { error: 'invalid_request' }, 'login_required'],
     [400, { error: 'interaction_required' }, 'login_required'],
     [401, { error: 'invalid_token' }, 'login_required'],
-    [400, '', 'login_required'],
+    // A made-up code gets the same, so these are not the provider's own words.
+    [400, '', 'provider_unavailable'],
+    [403, { error: 'Forbidden' }, 'provider_unavailable'],
     [408, '', 'provider_unavailable'],
     [403, '<!doctype html><h1>Blocked</h1>', 'provider_unavailable'],
     [404, '404 page not found', 'provider_error'],

@@ -9,10 +9,10 @@ export interface Carrier {
   /** Gives the browser a ticket, or takes its ticket away. */
   write(res: ServerResponse, ticket: Ticket | undefined): void;
   /**
-   * Only where the browser carries the session itself: brings its copy up to date, and says whether
-   * that took a cookie.
+   * Only where the browser carries the session itself: sets its cookies from the latest state, and
+   * says whether that took any. Call it just before the headers leave.
    */
-  sync?(res: ServerResponse, ticket: Ticket): boolean;
+  sync?(res: ServerResponse): boolean;
   /** Likewise: whether any reply from this process has had the chance to. */
   readonly isReplying?: boolean;
 }

@@ -13,6 +13,9 @@ const CHUNK_LENGTH = 3900;
 /** The cookie store's carrier: `TICKET~RECORD`, cut into at most three cookies. */
 export class RecordCookies implements Carrier {
   readonly #codec: TicketCodec;
+  /** The ticket that each reply gives the browser, or `undefined` where it takes the ticket away. */
+  readonly #issued = new WeakMap<ServerResponse, Ticket | undefined>();
+  readonly #synced = new WeakSet<ServerResponse>();
 
   constructor(
     private readonly cookies: Cookies,
@@ -37,34 +40,46 @@ export class RecordCookies implements Carrier {
     });
   }
 
+  /** The cookies wait for `sync`, since the record may yet change. */
   write(res: ServerResponse, ticket: Ticket | undefined): void {
-    this.shelf.noteReply();
-    this.#send(res, ticket, ticket && this.shelf.get(ticket));
+    this.#issued.set(res, ticket);
   }
 
-  /** Called as the headers leave, so that a slow reply never brings back an ended session. */
-  sync(res: ServerResponse, ticket: Ticket & CarriedRef): boolean {
+  /** A session that has ended or moved sets no cookie, so a slow reply never displaces a newer login. */
+  sync(res: ServerResponse): boolean {
     this.shelf.noteReply();
-    const record = this.shelf.get(ticket);
-    if (!record || record === ticket.carried) return false;
-    this.#send(res, ticket, record);
-    return true;
-  }
+    if (res.headersSent || this.#synced.has(res)) return false;
+    const issued = this.#issued.get(res);
+    if (!issued && this.#issued.has(res)) return this.#send(res, '');
 
-  #send(res: ServerResponse, ticket: Ticket | undefined, record: string | undefined): void {
-    try {
-      if (record) this.shelf.checkSize(record);
-    } catch (error) {
-      // It grew in a refresh. The old cookies go on working for as long as this process does.
-      return this.monitor.failed('refresh', undefined, error);
+    const tickets = issued ? [issued] : this.read(res.req).flatMap(({ ticket }) => ticket ?? []);
+    for (const ticket of tickets as (Ticket & CarriedRef)[]) {
+      const record = this.#forBrowser(ticket);
+      if (record && (issued || record !== ticket.carried))
+        return this.#send(res, `${this.#codec.encode(ticket)}~${record}`);
     }
-    const value = ticket && record ? `${this.#codec.encode(ticket)}~${record}` : '';
+    return false;
+  }
+
+  #forBrowser(ticket: Ticket): string | undefined {
+    try {
+      return this.shelf.forBrowser(ticket);
+    } catch (error) {
+      // Its claims grew in a refresh. The old cookies go on working for as long as this process does.
+      this.monitor.failed('refresh', undefined, error);
+      return undefined;
+    }
+  }
+
+  #send(res: ServerResponse, value: string): true {
+    this.#synced.add(res);
     for (const index of CHUNKS) {
       const name = this.#nameOf(index);
       const chunk = value.slice(index * CHUNK_LENGTH, (index + 1) * CHUNK_LENGTH);
       if (chunk) this.cookies.set(res, name, chunk, TICKET_SECONDS, this.cookies.sameSite);
       else this.cookies.clear(res, name);
     }
+    return true;
   }
 
   /** Each way in which the chunks from `index` on can belong together. Only a full one goes on. */

@@ -44,9 +44,7 @@ export class Tickets {
   renew(res: ServerResponse, ticket: Ticket | undefined): void {
     const brought = this.#carrierOf(res.req).read(res.req);
     const decoded = brought.find((candidate) => candidate.ticket?.id === ticket?.id);
-    if (!ticket || !decoded) return;
-    if (decoded.renewAt <= Date.now()) this.issue(res, ticket);
-    else this.sync(res, ticket);
+    if (ticket && decoded && decoded.renewAt <= Date.now()) this.issue(res, ticket);
   }
 
   /** What keeps a refreshed token that no reply of ours takes to the browser. */
@@ -56,8 +54,8 @@ export class Tickets {
   }
 
   /** With the cookie store, hands the browser what has changed in its record, and says if any has. */
-  sync(res: ServerResponse, ticket: Ticket): boolean {
-    return this.cookieCarrier.sync?.(res, ticket) ?? false;
+  sync(res: ServerResponse): boolean {
+    return this.cookieCarrier.sync?.(res) ?? false;
   }
 
   readDevice(req: IncomingMessage): string | undefined {

@@ -23,6 +23,10 @@ const PASSING = ['temporarily_unavailable', 'server_error', 'slow_down'];
 /** Codes that settle the matter, whatever status they come under. */
 const FINAL = ['invalid_grant', 'invalid_client', 'unauthorized_client', 'invalid_scope'];
 
+/** The other error codes of RFC 6749, 6750, 8628, 8707 and 9449, of OpenID Connect, and Auth0's for MFA. */
+const STANDARD =
+  /^(?:invalid_(?:request|token|target|dpop_proof)|unsupported_\w+_type|insufficient_(?:scope|user_authentication)|access_denied|(?:interaction|login|consent|mfa)_required|authorization_pending|expired_token)$/;
+
 const MISROUTED = [404, 405, 407, 421, 425];
 
 /** A provider's "no", with its reason in the standard's words for a flow to act on. */
@@ -30,6 +34,8 @@ export class Refusal extends CloakroomError {
   declare readonly reason?: string;
   declare readonly status: number;
   declare readonly interval?: number;
+  /** Whether it has an error code that a standard or the dialect knows, as no firewall's has. */
+  declare readonly hasOAuthError: boolean;
   /** It looks like the answer of a gateway, or of an address at which no provider is. */
   declare readonly astray?: 'page' | 'address';
 }
@@ -52,6 +58,23 @@ export function isVerdict(error: unknown): error is Refusal {
 
 export function isGatewayPage(error: unknown): error is Refusal & { astray: 'page' } {
   return error instanceof Refusal && error.astray === 'page';
+}
+
+export function hasOAuthError(error: unknown): boolean {
+  return error instanceof Refusal && error.hasOAuthError;
+}
+
+/** For a call with no probe to go by: a page, or a 403 with no OAuth error, is a firewall's answer. */
+export function throwBlockedAsOutage(error: unknown): never {
+  const isBlocked = isVerdict(error) && !error.hasOAuthError && error.status === 403;
+  throw isBlocked || isGatewayPage(error) ? blocked(error) : error;
+}
+
+export function blocked({ message }: CloakroomError): CloakroomError {
+  return new CloakroomError(
+    'provider_unavailable',
+    `${message} With no OAuth error code, it may be a firewall's.`,
+  );
 }
 
 export interface RefusalContext {
@@ -96,10 +119,13 @@ export function refusalIn(reply: Partial<Reply>, context: RefusalContext): Refus
   const refusal = new Refusal(passing ? 'provider_unavailable' : 'provider_error', message, {
     retryAfter: retryAfter(reply.headers?.get('retry-after')),
   });
+  // RFC 6750, 3: a resource gives its code in a header.
+  const isChallenge = /\berror=/.test(reply.headers?.get('www-authenticate') ?? '');
   // Hidden from loggers, since an unknown reason is the provider's own unredacted text.
   return Object.defineProperties(refusal, {
     reason: { value: reason },
     status: { value: status },
+    hasOAuthError: { value: Boolean(named) || settled || STANDARD.test(code) || isChallenge },
     astray: { value: reason ? undefined : strayOf(reply) },
     interval: { value: Number(asText(body.interval)) || undefined },
   });

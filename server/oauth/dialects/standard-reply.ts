@@ -35,7 +35,7 @@ export function toStandardReply(reply: unknown, step: Step, dialect: Dialect): J
     expires_in: seconds || undefined,
     expires_at: moment(body.expires_at),
     refresh_token: asText(body.refresh_token),
-    scope: asText(scope),
+    scope: scope === '' ? scope : asText(scope),
     [UNVERIFIED_ID_TOKEN]: asText(body.id_token),
     [EXTRA]: extraIn({ ...(isJson(reply) && reply), ...body }, dialect.replyRoot),
   });

@@ -1,6 +1,7 @@
 import { initiateDeviceAuthorization } from 'openid-client';
 import { hasCode } from '../../base/errors.js';
 import {
+  blocked,
   isClientFault,
   isGatewayPage,
   isRefusal,
@@ -11,13 +12,14 @@ import type { AppToken } from './app-token.js';
 import type { AuthServer } from './auth-server.js';
 import { probeClient } from './client-probe.js';
 
-/** Where a refusal might be about the client as well as the grant, throws unless it is not. */
+/** Where a refusal might be about the client, or come from a firewall, throws unless it is neither. */
 export async function clearClient(
   server: AuthServer,
   app: AppToken,
-  { reason, status }: Refusal,
+  refusal: Refusal,
   redirectUri?: string,
 ): Promise<void> {
+  const { reason, status } = refusal;
   if (reason === 'invalid_grant_or_client') {
     // Whoever configures `appToken` wants no more of them made. A device code soon lapses.
     const failure = await refusalOf(server.setup.appToken ? askForDeviceCode(server) : app.renew());
@@ -25,13 +27,21 @@ export async function clearClient(
     // Any other refusal says only that the client lacks that grant.
     const alike = isVerdict(failure) && failure.status === status;
     if (alike || isRefusal(failure, 'invalid_client')) throw failure;
-  } else if (reason) return;
+  } else if (refusal.hasOAuthError || reason === 'invalid_grant') return;
 
   // glewlwyd, for one, answers a wrong secret and a dead token with the same empty 400.
   const failure = await probeClient(server, redirectUri);
   // A client that only devices use has neither the code grant nor a callback.
   if (isRefusal(failure, 'unauthorized_client') && (await mayStartDevice(server))) return;
   if (isClientFault(failure) || hasCode(failure, 'provider_unavailable')) throw failure;
+  if (isGatewayPage(failure) || isSameRefusal(failure, refusal)) throw blocked(refusal);
+}
+
+/** The rest of the body is not compared, since a firewall puts each request's id there. */
+function isSameRefusal(other: unknown, { status, reason }: Refusal): boolean {
+  return (
+    isVerdict(other) && !other.hasOAuthError && other.status === status && other.reason === reason
+  );
 }
 
 async function mayStartDevice(server: AuthServer): Promise<boolean> {

@@ -2,7 +2,7 @@ import * as oidc from 'openid-client';
 import { CloakroomError } from '../../../shared/errors.js';
 import { isWebAddress } from '../../base/data.js';
 import { toOutside } from '../../config/detour.js';
-import { isRefusal } from '../dialects/refusal.js';
+import { isRefusal, throwBlockedAsOutage } from '../dialects/refusal.js';
 import type { Caller, DeviceAnswer, DeviceAuthorization } from '../types.js';
 import { loginAudienceParams, ownTokenParams, withResources } from './audiences.js';
 import type { AuthServer } from './auth-server.js';
@@ -86,7 +86,7 @@ export async function pollDevice(
     if (isRefusal(error, 'authorization_pending')) return { status: 'pending' };
     if (isRefusal(error, 'access_denied')) return { status: 'denied' };
     if (isRefusal(error, 'expired_token', 'invalid_grant')) return { status: 'expired' };
-    throw error;
+    throwBlockedAsOutage(error);
   }
   return { status: 'approved', grant: withResources(server, await completeGrant(server, issued)) };
 }

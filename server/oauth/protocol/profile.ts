@@ -5,6 +5,7 @@ import { withDeadline } from '../../base/deadline.js';
 import { asCloakroomError, hasCode } from '../../base/errors.js';
 import type { Grant, Tokens } from '../../base/grant.js';
 import { personalClaims, toUser, withProfile } from '../claims.js';
+import { hasOAuthError, throwBlockedAsOutage } from '../dialects/refusal.js';
 import type { Claims, Profile } from '../types.js';
 import type { AuthServer } from './auth-server.js';
 import { callResource } from './resource.js';
@@ -30,12 +31,8 @@ async function readUser(
     failure = asCloakroomError(error);
   }
   // OpenID Connect Core, 5.3.2. A dialect's own mapping may use ids of another kind.
-  if (idClaims && found && !(profile && profile.claims) && found.sub !== idClaims.sub) {
-    throw new CloakroomError(
-      'provider_error',
-      `The profile from "${server.name}" is not that of the ID token's subject. To go by the ID token alone, set dialect.profile to false.`,
-    );
-  }
+  if (idClaims && found && !(profile && profile.claims) && found.sub !== idClaims.sub)
+    throw otherSubject(server);
   const sub = idClaims?.sub ?? asText(found?.sub);
   const signed = personalClaims(idClaims, tokens, dialect);
   const listed = personalClaims(found, tokens, dialect);
@@ -58,15 +55,32 @@ export function readUserBriefly(
   return withDeadline(reading, waitSeconds * 1000).catch(() => ({ late: reading }));
 }
 
-export async function settleClaims(server: AuthServer, grant: Grant): Promise<Claims> {
-  const { tokens, user } = grant;
-  const found = await readProfile(server, tokens, Boolean(tokens.idToken)).catch((error) => {
+export async function settleClaims(
+  server: AuthServer,
+  grant: Grant,
+  justIssued: boolean,
+): Promise<Claims> {
+  const { tokens, user, idOnlyClaims } = grant;
+  const { dialect } = server.setup;
+  try {
+    const found = await readProfile(server, tokens, Boolean(tokens.idToken));
+    if (found && found.sub !== user?.sub && !(dialect.profile && dialect.profile.claims))
+      throw otherSubject(server);
+    return withProfile(grant, found, dialect);
+  } catch (error) {
     if (hasCode(error, 'provider_unavailable')) throw error;
-    return undefined;
-  });
-  const { profile } = server.setup.dialect;
-  const isTheirs = found?.sub === user?.sub || (profile && profile.claims);
-  return withProfile(grant, isTheirs ? found : undefined, server.setup.dialect);
+    // A profile that has never been read is not for this token, which may be for another audience.
+    if (tokens.idToken && !idOnlyClaims) return withProfile(grant, undefined, dialect);
+    if (justIssued && hasOAuthError(error)) return withProfile(grant, 'withheld', dialect);
+    throw error;
+  }
+}
+
+function otherSubject({ name }: AuthServer): CloakroomError {
+  return new CloakroomError(
+    'provider_error',
+    `The profile from "${name}" is not that of the ID token's subject. To go by the ID token alone, set dialect.profile to false.`,
+  );
 }
 
 async function readProfile(
@@ -81,7 +95,9 @@ async function readProfile(
   if (!url) return undefined;
 
   const { method, root, claims } = dialect.profile || {};
-  const reply = await callResource(server, tokens, { endpoint: 'userinfo', url, method });
+  const reply = await callResource(server, tokens, { endpoint: 'userinfo', url, method }).catch(
+    throwBlockedAsOutage,
+  );
   const signed = reply.headers.get('content-type')?.startsWith('application/jwt');
   const body = signed ? await verifyUserinfo(server, reply.text) : reply.body;
   const source = pick(body, root);

@@ -2,12 +2,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { CloakroomError } from '../../../shared/errors.js';
 import { peek } from '../../base/data.js';
 import { withDeadline } from '../../base/deadline.js';
-import { secretsOf, type Tokens } from '../../base/grant.js';
+import { secretsOf, SubjectChanged, type Tokens } from '../../base/grant.js';
 import type { Audience } from '../../config/api.js';
 import { toOutside } from '../../config/detour.js';
 import { USER_SCOPES } from '../../presets/preset.js';
 import type { Exchange } from '../dialects/adapter.js';
-import { isClientFault, isGatewayPage, isVerdict } from '../dialects/refusal.js';
+import { blocked, isClientFault, isGatewayPage, isVerdict } from '../dialects/refusal.js';
 import { shapeOf } from '../dialects/shape.js';
 import type { AppToken } from './app-token.js';
 import { audienceParams, ownTokenParams } from './audiences.js';
@@ -55,15 +55,16 @@ export async function refresh(
 
   const { tokens } = issued;
   // A reply that names no lifetime most likely means the same one again.
-  const { expiresAt = 0, ...kept } = old;
+  const { expiresAt = 0, idTokenFault: earlierFault, ...kept } = old;
   const lifetime = expiresAt - old.obtainedAt;
-  const idToken = await renewedIdToken(server, old, issued);
+  const { idToken, idTokenFault } = await renewedIdToken(server, old, issued);
   return {
     ...kept,
     ...(lifetime > 0 && { expiresAt: tokens.obtainedAt + lifetime }),
     ...tokens,
     ...(old.extra && { extra: { ...old.extra, ...tokens.extra } }),
     ...(idToken && { idToken }),
+    ...(idTokenFault && !server.setup.standalone && { idTokenFault }),
   };
 }
 
@@ -79,7 +80,7 @@ async function insist(
     try {
       return await ask();
     } catch (error) {
-      if (isGatewayPage(error)) throw new CloakroomError('provider_unavailable', error.message);
+      if (isGatewayPage(error)) throw blocked(error);
       if (!isVerdict(error) || isClientFault(error)) throw error;
       if (audience && ABOUT_THE_AUDIENCE.includes(error.reason ?? '')) {
         throw new CloakroomError('access_denied', error.message);
@@ -110,14 +111,14 @@ async function ownParams(server: AuthServer, old: Tokens): Promise<Record<string
 
 /**
  * OpenID Connect Core, 12.2. The old refresh token may be spent by now, so an ID token that merely
- * cannot be checked is passed over. Only one that speaks of somebody else ends the connection.
+ * cannot be checked is noted and not kept. Only one that speaks of somebody else ends the connection.
  */
 async function renewedIdToken(
   server: AuthServer,
   old: Tokens,
   { unverifiedIdToken: token }: Issued,
-): Promise<string | undefined> {
-  if (!token || !old.idToken) return undefined;
+): Promise<Pick<Tokens, 'idToken' | 'idTokenFault'>> {
+  if (!token || !old.idToken) return old;
   const [before, after] = [peek(old.idToken), peek(token)];
   const { aliases } = await server.metadata();
   const changed = (claim: 'sub' | 'iss'): boolean =>
@@ -126,15 +127,20 @@ async function renewedIdToken(
   const respelled =
     was === is || [before.iss, after.iss].some((issuer) => aliases.includes(issuer as string));
   if (changed('sub') || (changed('iss') && !respelled)) {
-    throw new CloakroomError(
+    throw new SubjectChanged(
       'login_required',
       `The refreshed ID token from "${server.name}" names another subject or issuer.`,
     );
   }
-  if (after.nonce !== undefined && before.nonce !== undefined && after.nonce !== before.nonce)
-    return undefined;
+  const unusable = (reason: string): Pick<Tokens, 'idTokenFault'> => ({
+    idTokenFault: `The refreshed ID token from "${server.name}" cannot be used. ${reason}`,
+  });
+  const hasNonces = after.nonce !== undefined && before.nonce !== undefined;
+  if (hasNonces && after.nonce !== before.nonce && !old.inherited)
+    return unusable('Its "nonce" is not that of the login.');
   return withDeadline(verifyIdToken(server, token), KEY_PATIENCE_MS).then(
-    () => token,
-    () => undefined,
+    () => ({ idToken: token }),
+    (error) =>
+      unusable(error instanceof CloakroomError ? error.message : 'Its keys are slow to come.'),
   );
 }

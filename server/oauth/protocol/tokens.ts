@@ -52,7 +52,7 @@ export async function requestTokens(
     throw fault('did not bind the token to its key. Turn DPoP on there, or "dpop" off here');
   }
 
-  const { dialect, standalone } = server.setup;
+  const { dialect, standalone, audiences } = server.setup;
   const extra = reply[EXTRA] as Json;
   const named = dialect.apiOrigin && pick(extra, dialect.apiOrigin.field);
   const apiOrigin = trustedOrigin(named, server.setup);
@@ -68,13 +68,12 @@ export async function requestTokens(
   const expiresAt = expiryOf(reply, obtainedAt, standalone);
   const isPublic = dialect.clientAuth !== 'none' && shapeOf(dialect, step).clientAuth === 'none';
   const repeats = step !== 'refresh' && dialect.requests?.refresh?.repeat?.includes('scope');
+  // An empty list is taken for no list, except where it shows that the token is for a resource.
+  const scope = audiences.some(({ resource }) => resource) ? reply.scope : asText(reply.scope);
   return {
     tokens: {
       accessToken: reply.access_token,
-      scopes:
-        reply.scope === undefined
-          ? request.scopes
-          : splitScopes(reply.scope, dialect.scopeSeparator),
+      scopes: scope === undefined ? request.scopes : splitScopes(scope, dialect.scopeSeparator),
       obtainedAt,
       ...(reply.refresh_token && { refreshToken: reply.refresh_token }),
       ...(expiresAt !== undefined && { expiresAt }),

@@ -87,11 +87,7 @@ export async function handOut(
 }
 
 /** As `handOut`, for a session that the browser has no ticket to yet. */
-export async function admit(dropIn: DropIn, ctx: Context, ticket: Ticket): Promise<TokenBody> {
-  try {
-    return await handOut(dropIn, ctx, ticket);
-  } finally {
-    // Last, because with the cookie store the ticket carries the tokens as they now stand.
-    dropIn.parts.tickets.issue(ctx.res, ticket);
-  }
+export function admit(dropIn: DropIn, ctx: Context, ticket: Ticket): Promise<TokenBody> {
+  dropIn.parts.tickets.issue(ctx.res, ticket);
+  return handOut(dropIn, ctx, ticket);
 }

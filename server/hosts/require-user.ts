@@ -1,0 +1,45 @@
+import { z } from 'zod';
+import { CloakroomError } from '../../shared/errors.js';
+import type { User } from '../../shared/wire.js';
+import { parseWith } from '../config/parse-with.js';
+import { configError } from '../config/problems.js';
+import { allowSchema, judgedProviderProblems } from '../config/rules.js';
+import type { Access } from '../flows/access.js';
+import type { Demand } from '../flows/admission.js';
+import type { Visits } from '../http/visits.js';
+import type { Providers } from '../oauth/providers.js';
+import { visitOf, type AnyRequest } from './requests.js';
+
+const SETTING = 'requireUser';
+const argument = z.object({ [SETTING]: allowSchema });
+
+interface Parts {
+  access: Access;
+  visits: Visits;
+  providers: Providers;
+}
+
+/** `bff.requireUser`: `protect`, for the host's code that no path can guard. */
+export async function requireUser(parts: Parts, req: AnyRequest, rules: unknown): Promise<User> {
+  const { access, visits, providers } = parts;
+  const demand = rules === undefined ? undefined : demandOf(rules, providers);
+  const visit = await visitOf(visits, req);
+  // With the cookie store, a guard does not put off its check while any reply can deliver the token.
+  if (visit.keeper === 'process') delete visit.keeper;
+  if (demand) await access.watch(visit, demand);
+  const { provider, connection } = await access.require(visit, demand && [demand]);
+  // A copy, because the record is cached and the host app may do as it likes with this.
+  if (connection.user) return structuredClone(connection.user);
+  const message = `"${provider.name}" does not say who signs in. Set its "endpoints.userinfo", or use bff.session.`;
+  throw new CloakroomError('unsupported', message);
+}
+
+function demandOf(rules: unknown, providers: Providers): Demand {
+  const allow = parseWith(argument, { [SETTING]: rules })[SETTING];
+  const identities = Object.fromEntries(
+    providers.all.map(({ name, identity }) => [name, identity]),
+  );
+  const problems = [...judgedProviderProblems([SETTING], allow, identities)];
+  if (problems.length > 0) throw configError(problems);
+  return { allow, setting: SETTING };
+}

@@ -1,0 +1,58 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Ref } from './shelf.js';
+
+const RETRY = 250;
+/** How long `close` waits for the store to take what would otherwise be lost. */
+const CLOSE_GRACE = 10_000;
+
+interface Write {
+  key: string;
+  work(): Promise<unknown>;
+  attempt?: Promise<void>;
+  retry?: NodeJS.Timeout;
+}
+
+/** Writes that must not be lost, such as new tokens or a refusal. Each is tried until it succeeds. */
+export class PendingWrites {
+  /** By the key of their record. */
+  readonly #writes = new Map<string, Set<Write>>();
+  #closed = false;
+
+  /** Rejects if the first try fails. The others follow regardless. */
+  run({ key }: Ref, work: Write['work']): Promise<void> {
+    const write = { key, work };
+    this.#writes.set(key, (this.#writes.get(key) ?? new Set<Write>()).add(write));
+    return this.#attempt(write);
+  }
+
+  /** Resolves once the store has all that this process knows of a record. Rejects if it will not take that. */
+  async flush({ key }: Ref): Promise<void> {
+    await Promise.all([...(this.#writes.get(key) ?? [])].map((write) => this.#attempt(write)));
+  }
+
+  /** Gives the number of records whose writes are lost. */
+  async close(): Promise<number> {
+    const deadline = Date.now() + CLOSE_GRACE;
+    while (this.#writes.size > 0 && Date.now() < deadline) await sleep(RETRY / 5);
+    this.#closed = true;
+    return this.#writes.size;
+  }
+
+  #attempt(write: Write): Promise<void> {
+    clearTimeout(write.retry);
+    return (write.attempt ??= write.work().then(
+      () => {
+        const writes = this.#writes.get(write.key);
+        writes?.delete(write);
+        if (writes?.size === 0) this.#writes.delete(write.key);
+      },
+      (error: unknown) => {
+        write.attempt = undefined;
+        // The store logs each failure.
+        if (!this.#closed)
+          write.retry = setTimeout(() => this.#attempt(write).catch(() => {}), RETRY).unref();
+        throw error;
+      },
+    ));
+  }
+}
