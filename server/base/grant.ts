@@ -54,6 +54,8 @@ export interface Grant {
   authenticatedAt?: number;
   /** The resource indicators (RFC 8707) that the login asked for on behalf of APIs. */
   resources?: string[];
+  /** The provider's own profile refused the login's token, so it gave one for those resources. */
+  tokenIsForResources?: boolean;
   /** The provider's own session id, which a back-channel logout names. */
   sid?: string;
   tenants?: Tenant[];

@@ -72,38 +72,47 @@ export class Refresher {
   }
 
   async #run(job: Job): Promise<void> {
-    const { writes, review } = this.parts;
-    const { ticket, signIn, audience } = job;
-    await writes.flush(ticket);
-    const isOurs = await this.#rotate(job);
-    const connection = await this.#current(job);
-    const isDue = connection.unsureClaims ?? connection.confirmedUntil !== undefined;
-    if (!isOurs || !isDue || !isSameGrant(connection, signIn.connection)) return;
-    // After a refresh for an API, the login's own token may have expired. Its refresh is reviewed.
-    if (isExpired(connection.tokens)) return;
-
-    // Without an answer the sign-in stays unconfirmed, and a later request asks again.
-    await review.run(ticket, { ...signIn, connection }, { justIssued: !audience }).catch(() => {});
-    await writes.flush(ticket);
+    const { writes } = this.parts;
+    await writes.flush(job.ticket);
+    await this.#rotate(job);
+    await writes.flush(job.ticket);
     await this.#current(job);
   }
 
-  /** Asks the provider, unless someone else has by the time that the lease is ours. Says whether it did. */
-  async #rotate(job: Job): Promise<boolean> {
+  /** Asks the provider, unless someone else has by the time that the lease is ours. */
+  async #rotate(job: Job): Promise<void> {
     const { leases, writes } = this.parts;
-    if (!(await this.#unrenewed(job))) return false;
+    if (!(await this.#unrenewed(job))) return;
     const release = await leases.acquire(job.ticket, job.signIn.provider.name);
+    let spent: StoredConnection | undefined;
     let tokens: Tokens | undefined;
     try {
-      const spent = await this.#unrenewed(job);
-      const issued = (tokens = spent && (await this.#ask(job, spent)));
-      if (!spent || !issued) return false;
-      // The lease is kept until the store has the new tokens, however many tries that takes.
-      await writes.run(job.ticket, () => this.#save(job, spent, issued).then(release));
-      return true;
+      spent = await this.#unrenewed(job);
+      tokens = spent && (await this.#ask(job, spent));
     } finally {
       if (!tokens) release();
     }
+    if (!spent || !tokens) return;
+
+    let reviewed: Promise<void> | undefined;
+    // The lease is kept until the store has the new tokens, however many tries that takes.
+    await writes.run(job.ticket, async () => {
+      await this.#save(job, spent, tokens);
+      release();
+      // Without an answer the sign-in stays unconfirmed, and a later request asks again.
+      reviewed = this.#review(job).catch(() => {});
+    });
+    await reviewed;
+  }
+
+  async #review(job: Job): Promise<void> {
+    const { ticket, signIn, audience } = job;
+    const connection = await this.#current(job);
+    const isDue = connection.unsureClaims ?? connection.confirmedUntil !== undefined;
+    // After a refresh for an API, the login's own token may have expired. Its refresh is reviewed.
+    if (!isDue || !isSameGrant(connection, signIn.connection) || isExpired(connection.tokens))
+      return;
+    await this.parts.review.run(ticket, { ...signIn, connection }, { justIssued: !audience });
   }
 
   /** The connection, if the job is still to do. Throws if it has failed too recently. */

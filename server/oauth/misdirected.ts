@@ -23,7 +23,7 @@ export function isMisdirected(
  * that is then asked for none of them may pick one itself (RFC 8707, 2.2), as oidc-provider does.
  */
 export function isForAnApi(
-  { tokens, resources }: Grant,
+  { tokens, resources, tokenIsForResources }: Grant,
   { audiences, params, issuer }: Setup,
 ): boolean {
   const own = namesOf(params);
@@ -33,9 +33,10 @@ export function isForAnApi(
   const stated = [peek(tokens.accessToken).aud ?? []].flat().filter((name) => name !== userinfo);
   if (stated.length > 0) return stated.every((name) => apis.includes(name) && !own.includes(name));
 
-  // An opaque token shows only by its scopes that it is the provider's own.
+  // An opaque token is the provider's own only if it has the scope for the profile, and was let in there.
   const named = resources ?? (tokens.inherited && audiences.some(({ resource }) => resource));
-  return Boolean(named) && !params.resource && !tokens.scopes.includes('openid');
+  if (!named || params.resource) return false;
+  return tokenIsForResources ?? !tokens.scopes.includes('openid');
 }
 
 function namesOf({ resource, audience }: Partial<Audience>): unknown[] {

@@ -272,3 +272,12 @@ test('with the setting off again, nothing is offered and bound sessions go on un
   expect((await off.visitor().login()).headers['secure-session-registration']).toBeUndefined();
   expect((await browser.post(RENEW)).status).toBe(404);
 });
+
+test('a step-up that brings no refresh token keeps that of a bound session', async () => {
+  const site = await startSite();
+  const browser = await site.bound();
+  site.provider.options.refreshTokens = false;
+  await browser.login({ provider: 'main', prompt: 'login' });
+  advanceClock(3601);
+  expect([(await browser.call('/api/me')).status, site.refreshes()]).toEqual([200, 1]);
+});

@@ -8,7 +8,12 @@ import { advanceClock } from '../support/time.js';
 
 const [ORDERS, BILLS] = ['https://orders.example', 'https://bills.example'];
 
-async function start({ main = {}, apis = { '/orders': ORDERS, '/bills': BILLS } as object } = {}) {
+async function start({
+  main = {},
+  apis = { '/orders': ORDERS, '/bills': BILLS } as object,
+  useGrantedResource = false,
+  ...token
+} = {}) {
   const refusedTokens = new Set<string>();
   let oidc: Awaited<ReturnType<typeof startOidcProvider>>;
 
@@ -26,7 +31,7 @@ async function start({ main = {}, apis = { '/orders': ORDERS, '/bills': BILLS } 
     ...Object.fromEntries(
       Object.entries(resources).map(([at, resource]) => [
         at,
-        { target: api.url, token: { resource, scopes: ['read'] } },
+        { target: api.url, token: { resource, scopes: ['read'], ...token } },
       ]),
     ),
   });
@@ -36,6 +41,7 @@ async function start({ main = {}, apis = { '/orders': ORDERS, '/bills': BILLS } 
       bffUrl,
       features: {
         resourceIndicators: {
+          useGrantedResource: () => useGrantedResource,
           getResourceServerInfo: (_ctx, audience) => ({
             scope: 'read',
             audience,
@@ -53,6 +59,7 @@ async function start({ main = {}, apis = { '/orders': ORDERS, '/bills': BILLS } 
   return {
     user,
     oidc,
+    bff: first.bff,
     audienceAt: async (path: string, visitor = user) => (await visitor.call(path)).text,
     deploy: (resources = apis) => startBff({ ...first.config, apis: mounted(resources) }),
   };
@@ -149,4 +156,39 @@ test('a token that plainly is for another audience is not sent', async () => {
   });
   expect((await user.call('/own')).error).toBe('access_denied');
   expect((await user.call('/me')).status).toBe(200);
+});
+
+test.each([
+  ['with scopes', ['read']],
+  ['with none', undefined],
+])("a login's token that oidc-provider issued for an API, %s, goes nowhere", async (_, scopes) => {
+  const main = { exposeToken: true };
+  const site = await start({ main, apis: { '/orders': ORDERS }, scopes, useGrantedResource: true });
+  const { user, audienceAt, bff } = site;
+  for (let round = 0; round < 2; round++) {
+    expect(await audienceAt('/orders')).toBe(ORDERS);
+    for (const reply of [await user.call('/me'), await user.post('/auth/token')])
+      expect([reply.status, reply.error]).toEqual([403, 'access_denied']);
+    const asked = bff.accessToken(new Headers({ cookie: user.cookieHeader }));
+    await expect(asked).rejects.toThrow('params.resource');
+    advanceClock(301);
+  }
+});
+
+test.each([
+  ['bills', 403],
+  [['bills', 'account'], 200],
+  ['orders', 200],
+])("a login's token that says it is for %j gets %i at another API", async (aud, status) => {
+  const { provider, signedIn } = await startScripted({ audience: 'bills' });
+  provider.intercept('token', async ({ proceed }) => ({
+    body: { ...(await proceed()).body, access_token: provider.jwt({ aud }) },
+  }));
+  expect((await (await signedIn()).call('/me')).status).toBe(status);
+});
+
+test("an ID token for someone else ends the connection, even at an API's refresh", async () => {
+  const { provider, user, refreshes } = await startScripted({ audience: 'bills' });
+  provider.options.idTokenClaims = { sub: 'user-2' };
+  expect([(await user.call('/own')).error, refreshes()]).toEqual(['login_required', 1]);
 });

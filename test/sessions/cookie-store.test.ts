@@ -1,7 +1,8 @@
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
+import { listen } from '../support/listen.js';
 import { startRig } from '../support/rig.js';
 import { inAnotherProcess } from '../support/stores.js';
-import { advanceClock } from '../support/time.js';
+import { advanceClock, createGate } from '../support/time.js';
 
 async function start(script = {}) {
   const rig = await startRig({ store: 'cookie', script });
@@ -82,4 +83,76 @@ test('ending sessions by user is refused, naming the cure', async () => {
   await expect((await start()).bff.endSessions({ sub: 'user-1' })).rejects.toThrow(
     'file store or Redis',
   );
+});
+
+test('a protected page asked for with an Upgrade header learns of a dead grant', async () => {
+  const fallback = (_req, res) => res.end('Page');
+  const rig = await startRig({ store: 'cookie', protect: { '/': true }, fallback });
+  const visitors = [await rig.signedIn(), await rig.signedIn()];
+  rig.provider.revokeGrants();
+  advanceClock(3601);
+  for (const upgrade of ['x', 'websocket'])
+    expect((await visitors.pop().send('/page', { headers: { upgrade } })).status).toBe(401);
+});
+
+test('a slow page that refreshed sets no cookie over that of a newer login', async () => {
+  const [arrived, released] = [createGate(), createGate()];
+  const rig = await startRig({
+    store: 'cookie',
+    protect: { '/': true },
+    fallback: (_req, res) => (arrived.open(), released.opened.then(() => res.end('Page'))),
+  });
+  const visitor = await rig.signedIn();
+  advanceClock(3601);
+  const slow = visitor.send('/page');
+  await arrived.opened;
+  rig.provider.user = { sub: 'user-2' };
+  await visitor.login();
+  released.open();
+  expect((await slow).headers['set-cookie']).toBeUndefined();
+  expect((await visitor.session()).user.sub).toBe('user-2');
+});
+
+test.each([
+  ['a protected page', '/private'],
+  ['a route', '/auth/sessions'],
+])('rotated tokens reach the browser with the refusal of %s', async (_name, path) => {
+  const rig = await startRig({ store: 'cookie', protect: { '/private': { groups: ['admin'] } } });
+  const visitor = await rig.signedIn();
+  advanceClock(3601);
+  const { status, headers } = await visitor.send(path);
+  expect([status >= 400, headers['set-cookie'].length]).toEqual([true, 3]);
+  const fresh = visitor.copy((await inAnotherProcess(rig)).url);
+  expect((await fresh.post('/auth/refresh')).status).toBe(200);
+});
+
+test('a script that a cache may keep never carries a session', async () => {
+  const visitor = await (await start()).signedIn();
+  await visitor.copy().post('/auth/refresh');
+  expect((await visitor.send('/auth/sdk.js')).headers['set-cookie']).toBeUndefined();
+});
+
+test("the refresh token fits, however many APIs' tokens do not", async () => {
+  const api = await listen((req, res) => res.end(req.headers.authorization.slice(7)));
+  onTestFinished(api.close);
+  const paths = ['/a', '/b', '/c', '/d'];
+  const apis = paths.map((path) => [path, { target: api.url, token: { audience: path } }]);
+  const script = { tokenPadding: 2000 };
+  const rig = await startRig({ store: 'cookie', script, apis: Object.fromEntries(apis) });
+  const visitor = await rig.signedIn();
+  for (const path of [...paths, ...paths]) expect((await visitor.call(path)).status).toBe(200);
+  expect(rig.refreshes()).toBe(4);
+
+  const restarted = visitor.copy((await inAnotherProcess(rig)).url);
+  for (const path of paths)
+    expect(rig.provider.introspect((await restarted.call(path)).text)).toBeDefined();
+});
+
+test("and so it does when the login's own token outgrows the cookies", async () => {
+  const rig = await start();
+  const visitor = await rig.signedIn();
+  rig.provider.options.tokenPadding = 9000;
+  await visitor.post('/auth/refresh');
+  expect((await (await rig.atFreshInstance(visitor)).call('/api/me')).status).toBe(200);
+  expect(rig.refreshes()).toBe(2);
 });

@@ -2,6 +2,7 @@
 import { withoutUndefined } from '../../base/data.js';
 import type { Audience } from '../../config/api.js';
 import type { Setup } from '../../config/setup.js';
+import { hasOAuthError } from '../dialects/refusal.js';
 import type { NewGrant } from '../types.js';
 import type { AuthServer } from './auth-server.js';
 
@@ -26,7 +27,9 @@ export function loginAudienceParams(
 /** Notes on a login's grant which resources it was asked to cover. */
 export function withResources({ setup }: AuthServer, grant: NewGrant): NewGrant {
   const resources = resourcesOf(setup);
-  return resources.length > 0 ? { ...grant, resources } : grant;
+  if (resources.length === 0) return grant;
+  const isRefused = hasOAuthError(grant.gaps?.profile);
+  return { ...grant, resources, ...(isRefused && { tokenIsForResources: true }) };
 }
 
 function resourcesOf({ audiences }: Setup): string[] {
