@@ -73,6 +73,6 @@ test("a paired login's callback is redeemed once as well", async () => {
   const pages = await Promise.all(
     [phone, phone.copy()].map(async (load) => follow(load, await load.send(callback))),
   );
-  expect(pages.map(screenOf)).toEqual(['done', 'done']);
+  expect(pages.map(screenOf)).toEqual(['approved', 'approved']);
   expect([provider.count('token'), await statusOf(tv)]).toEqual([1, 'approved']);
 });

@@ -56,8 +56,8 @@ export async function runScenario(scenario: Scenario, rig, taken: Step[], counts
   try {
     await site.deploy(config);
     for (const step of [...steps, { kind: 'recover', firstDoor: 0 } as const, ...history.ending]) {
-      taken.push(step);
-      if (!(await history.take(step))) taken.pop();
+      taken.push(history.resolve(step));
+      if (!(await history.take(taken.at(-1)))) taken.pop();
     }
   } finally {
     model.change({ outages: {} });
@@ -86,8 +86,23 @@ class History {
     this.#browsers = Array.from({ length: BROWSERS }, () => new Browser('', PUBLIC_URL));
   }
 
+  /** Puts a provider's name and a subject in place of the indexes that pick them. */
+  resolve({ at = 0, account, ...step }: Step & { at?: number; account?: number }) {
+    const { providers } = this.config;
+    const connected = this.model.possible.flatMap(([{ connections }]) =>
+      Object.entries(connections).map(([provider, { sub }]) => ({ provider, sub })),
+    );
+    const picked = connected[account % connected.length] ?? {
+      provider: providers[0].name,
+      sub: 'ada',
+    };
+    if (step.kind === 'sign in')
+      return { ...step, provider: providers[at % providers.length].name };
+    return { ...step, ...(account !== undefined && picked) };
+  }
+
   /** Says whether the step applied. */
-  async take(step: Step) {
+  async take(step) {
     const { model } = this;
     clock.advance(1);
     if (model.isSlow) this.#allowUnasked();
@@ -111,11 +126,11 @@ class History {
   }
 
   /** Gives false for a step that makes no sense just now. */
-  async #act(step: Step): Promise<unknown> {
+  async #act(step): Promise<unknown> {
     const { model, site, config } = this;
     const { outages, accounts, killed } = model.world;
-    const { name } = config.providers[('at' in step ? step.at : 0) % config.providers.length];
-    const account = 'sub' in step ? `${name}:${step.sub}` : '';
+    const { provider: name } = step;
+    const account = `${name}:${step.sub}`;
     const isHealthy = Object.keys(outages).length === 0;
     const hasStore = !outages.store;
     const findsSessions = hasStore && config.store !== 'cookie';
@@ -284,9 +299,9 @@ class History {
     if (isApproved) model.signIn(browser, provider, sub, { login, ...claims, signedIn });
   }
 
-  async #restart({ allow, rules, flip, emptyRule }) {
+  async #restart({ allow, rules, flipIdentity = NaN, emptyRule }) {
     const { model, site } = this;
-    const flipped = flip === undefined ? -1 : flip % this.config.providers.length;
+    const flipped = flipIdentity % this.config.providers.length;
     const providers = this.config.providers.map((one, index) =>
       index === flipped ? { ...one, identity: !one.identity } : one,
     );

@@ -1,6 +1,7 @@
 /**
- * The search: `npm run model -- [--seed N] [--minutes N | --runs N] [--dist DIR] [--keep-going]`.
- * `--dist` aims it at another build, and `--keep-going` lists each different fault that it finds.
+ * The search: `npm run model -- [--seed N] [--minutes N | --runs N] [--keep-going] [--logs]`.
+ * `--keep-going` lists each different fault. `--dist DIR` aims it at another build, and each
+ * `--without DOOR` leaves out a kind of door, such as one that the other build lacks.
  */
 import { randomInt } from 'node:crypto';
 import { resolve } from 'node:path';
@@ -8,6 +9,7 @@ import { pathToFileURL } from 'node:url';
 import { inspect, parseArgs } from 'node:util';
 import fc from 'fast-check';
 import { isInstalled, startRedis } from '../support/redis.js';
+import { DOOR_KINDS } from './doors.js';
 import { Fault, runScenario } from './history.js';
 import { scenario, type Scenario, type Step } from './scenarios.js';
 
@@ -22,15 +24,23 @@ const { values: options } = parseArgs({
     runs: { type: 'string' },
     dist: { type: 'string' },
     'keep-going': { type: 'boolean' },
+    without: { type: 'string', multiple: true, default: [] },
     logs: { type: 'boolean' },
   },
 });
 const [seed, minutes, runs] = (['seed', 'minutes', 'runs'] as const).map((name) => {
   const value = Number(options[name] ?? Infinity);
   if (value >= 0 && options[name] !== '') return value;
-  console.error(`--${name} must be a number.`);
-  return process.exit(2);
+  return stop(`--${name} must be a number.`);
 });
+
+function stop(message: string) {
+  console.error(message);
+  return process.exit(2);
+}
+
+const unknown = options.without.find((kind) => !DOOR_KINDS.includes(kind));
+if (unknown !== undefined) stop(`--without must be one of: ${DOOR_KINDS.join(', ')}.`);
 
 const entry = options.dist
   ? pathToFileURL(resolve(options.dist, 'server/index.js')).href
@@ -45,7 +55,9 @@ process.on('unhandledRejection', (error) => uncaught.push(error));
 
 const counts = { runs: 0, steps: 0, answers: 0 };
 
-async function attempt(given: Scenario) {
+async function attempt({ config, ...rest }: Scenario) {
+  const doors = config.doors.filter((kind) => !options.without.includes(kind));
+  const given = { ...rest, config: { ...config, doors } };
   const steps: Step[] = [];
   let error = await runScenario(given, rig, steps, counts).catch((thrown) => thrown);
   if (uncaught.length > 0) error = new Fault(`uncaught: ${inspect(uncaught.splice(0)[0])}`);

@@ -46,65 +46,69 @@ const at = oneOf(0, 0, 1, 2);
 const sub = oneOf('ada', 'ada', 'ada', 'bob');
 const index = fc.nat(30);
 
+/** Picks one of the accounts that some browser has connected. */
+const account = fc.nat(5);
+
 const step = <const Kind, Shape>(
   weight: number,
   kind: Kind,
   shape: { [K in keyof Shape]: fc.Arbitrary<Shape[K]> },
 ) => ({
   weight,
+  kind,
   arbitrary: fc.record({ ...shape, firstDoor: index }).map((fields) => ({ kind, ...fields })),
 });
 
-const signIn = step(6, 'sign in', {
-  browser,
-  at,
-  sub,
-  twice: oneOf(false, false, false, false, false, true),
-});
+const twice = oneOf(false, false, false, false, false, false, false, true);
+const signIn = step(4, 'sign in', { browser, at, sub, twice });
 
-const anyStep = fc.oneof(
+/** `tokens expire` is in every run, since little is learnt without it. */
+const OPTIONAL_STEPS = [
   signIn,
-  step(2, 'step up', { browser, at }),
-  step(2, 'disconnect', { browser, at }),
+  step(2, 'step up', { browser, account }),
+  step(2, 'disconnect', { browser, account }),
   step(1, 'log out', { browser }),
-  step(2, 'end sessions', { at, sub, by: oneOf('operator', 'provider') }),
+  step(2, 'end sessions', { account, by: oneOf('operator', 'provider') }),
   step(1, 'end others', { browser }),
-  step(2, 'approve a TV', { browser, at, sub }),
-  step(2, 'poll as the TV', {}),
-  step(6, 'toggle', { at, sub, claim: oneOf('admin', 'admin', 'staff', 'suspended') }),
-  step(2, 'kill grants', { at, sub }),
+  step(2, 'approve a TV', { browser: oneOf(1, 0), account }),
+  step(1, 'poll as the TV', {}),
+  step(5, 'toggle', { account, claim: oneOf('admin', 'staff', 'suspended') }),
+  step(1, 'kill grants', { account }),
   step(4, 'outage', {
-    at,
+    account,
     of: oneOf('token', 'token', 'userinfo', 'userinfo', 'keys', 'rule', 'store'),
     as: oneOf(...Object.keys(FAILURES)),
   }),
   step(2, 'recover', {}),
-  step(8, 'tokens expire', {}),
   step(2, 'restart', {
     allow,
     rules,
-    flip: fc.option(at, { nil: undefined, freq: 2 }),
-    emptyRule: oneOf(undefined, undefined, undefined, undefined, 'unset', 'no claims'),
+    flipIdentity: oneOf(undefined, undefined, undefined, 0, 1, 2),
+    emptyRule: oneOf(undefined, undefined, undefined, undefined, undefined, 'unset', 'no claims'),
   }),
   step(4, 'tokens expire, and a reply is held', {
     browser,
     door: index,
     of: oneOf('token', 'token', 'userinfo', 'rule', 'store', 'page'),
   }),
-  step(2, 'release', { index }),
-);
+  step(1, 'release', { index }),
+];
+const anyStep = fc.oneof(...OPTIONAL_STEPS, step(4, 'tokens expire', {}));
+const MAX_STEPS = 20;
 
-export const scenario = fc.record({
-  config,
-  /** Whether everyone starts in the group `admin`. */
-  admins: fc.boolean(),
-  steps: fc
-    .tuple(
-      fc.array(signIn.arbitrary, { minLength: 1, maxLength: 3 }),
-      fc.array(anyStep, { maxLength: 16, size: 'max' }),
-    )
-    .map((parts) => parts.flat()),
-});
+/** A run leaves out some kinds of step, so that the rest meet each other more often. */
+const steps = fc
+  .tuple(
+    fc.array(signIn.arbitrary, { minLength: 1, maxLength: 4 }),
+    fc.array(anyStep, { maxLength: 50, size: 'max' }),
+    fc.subarray(OPTIONAL_STEPS.map(({ kind }) => kind as string)),
+  )
+  .map(([first, rest, leftOut]) =>
+    [...first, ...rest.filter(({ kind }) => !leftOut.includes(kind))].slice(0, MAX_STEPS),
+  );
+
+/** With `admins`, everyone starts in the group `admin`. */
+export const scenario = fc.record({ config, admins: fc.boolean(), steps });
 
 type ValueOf<T> = T extends fc.Arbitrary<infer Value> ? Value : never;
 export type Config = ValueOf<typeof config>;
