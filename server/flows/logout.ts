@@ -73,12 +73,15 @@ export class Logouts {
       return withoutConnections(session, [...ended.keys()]);
     });
     if (!before) ended.clear();
+    const left = before && withoutConnections(before, [...ended.keys()]);
+    if (before && !left && (reason === 'grant_ended' || reason === 'not_allowed'))
+      sessions.noteEnded(ref);
 
     for (const [provider, { user }] of ended)
       monitor.succeeded('logout', { provider, user, reason });
     await Promise.all([
       ...sends.map((send) => send()),
-      before && sessions.unindex(ref, before, withoutConnections(before, [...ended.keys()])),
+      before && sessions.unindex(ref, before, left),
     ]);
     return ended;
   }

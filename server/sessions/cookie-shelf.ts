@@ -51,6 +51,14 @@ export class CookieShelf implements Shelf {
     throw tooLarge(whole);
   }
 
+  noteEnded(ref: Ref): void {
+    void this.changes.swap(endedKeyOf(ref), undefined, 'yes', DELETED_TTL);
+  }
+
+  hasEnded(ref: Ref): boolean {
+    return this.changes.get(endedKeyOf(ref)) !== undefined;
+  }
+
   /** Whether this process answers browsers itself, and so can hand them what it has changed. */
   get isReplying(): boolean {
     return this.changes.get(REPLYING) !== undefined;
@@ -112,6 +120,7 @@ const noAccessTokens: Cut = (connection) => {
 const fits = ({ length }: string): boolean => length <= MAX_LENGTH;
 
 const cutKeyOf = ({ key }: Ref): string => `cut:${key}`;
+const endedKeyOf = ({ key }: Ref): string => `ended:${key}`;
 
 function tooLarge({ length }: string): CloakroomError {
   return new CloakroomError(

@@ -74,6 +74,11 @@ export class Sessions {
     return this.#records.update(...args);
   }
 
+  /** For a session that has ended without its browser having asked. The cookie store then tells it. */
+  noteEnded(ref: Ref): void {
+    this.shelf.noteEnded?.(ref);
+  }
+
   /** Ends a session that lives on under another ticket, and gives it as it last was. */
   async retire(ref: Ref, successor: Ticket): Promise<SessionRecord | undefined> {
     await this.#moves.create({ key: keyFor('moved', ref.key) }, { successor, at: Date.now() });

@@ -22,6 +22,8 @@ export interface Shelf extends Pick<Store, 'add' | 'remove' | 'list'> {
   create<R extends Ref>(ref: R, envelope: string, ttl: number): Promise<R>;
   /** Throws `session_too_large` for a record that could not be kept for long. */
   fit?(ref: Ref, envelope: string): Promise<string>;
+  /** Hears that a record was deleted without its browser having asked, and so without its knowing. */
+  noteEnded?(ref: Ref): void;
 }
 
 export function shelfIn(store: Store): Shelf {

@@ -156,3 +156,15 @@ test("and so it does when the login's own token outgrows the cookies", async () 
   expect((await (await rig.atFreshInstance(visitor)).call('/api/me')).status).toBe(200);
   expect(rig.refreshes()).toBe(2);
 });
+
+test('a session that allow has ended stays so after a restart, and a new login counts', async () => {
+  const rig = await startRig({ store: 'cookie', allow: { emailDomains: ['example.com'] } });
+  const visitor = await rig.signedIn();
+  rig.provider.options.idTokenClaims = { email_verified: false };
+  expect((await visitor.post('/auth/refresh')).status).toBe(401);
+  const restarted = visitor.copy((await inAnotherProcess(rig)).url);
+  expect((await restarted.session()).authenticated).toBe(false);
+  rig.provider.options.idTokenClaims = {};
+  await restarted.login();
+  expect((await restarted.session()).authenticated).toBe(true);
+});

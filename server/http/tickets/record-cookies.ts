@@ -9,6 +9,11 @@ import { TicketCodec, type DecodedTicket } from './codec.js';
 const CHUNKS = [0, 1, 2];
 /** Browsers silently drop a cookie whose name and value pass 4096 bytes. */
 const CHUNK_LENGTH = 3900;
+/**
+ * The cookie that names a session which the provider or `allow` has ended, so that no other process
+ * takes it up again. Clearing the session's own cookies could clear those of a newer login.
+ */
+const ENDED = 'ended';
 
 /** The cookie store's carrier: `TICKET~RECORD`, cut into at most three cookies. */
 export class RecordCookies implements Carrier {
@@ -31,10 +36,11 @@ export class RecordCookies implements Carrier {
   }
 
   read(req: IncomingMessage): DecodedTicket[] {
+    const ended = this.cookies.values(req, this.#nameOf(ENDED));
     return this.#joinings(req, 0).flatMap((joined) => {
       const [, text, carried] = /^([^~]*)~(.*)$/.exec(joined) ?? [];
       const decoded = this.#codec.decode(text);
-      if (!decoded?.ticket || !carried) return [];
+      if (!decoded?.ticket || !carried || ended.includes(decoded.ticket.key)) return [];
       const ticket: Ticket & CarriedRef = { ...decoded.ticket, carried };
       return [{ ...decoded, ticket }];
     });
@@ -45,7 +51,7 @@ export class RecordCookies implements Carrier {
     this.#issued.set(res, ticket);
   }
 
-  /** A session that has ended or moved sets no cookie, so a slow reply never displaces a newer login. */
+  /** A session that has ended or moved sets none of its own, so a slow reply never displaces a newer login. */
   sync(res: ServerResponse): boolean {
     this.shelf.noteReply();
     if (res.headersSent || this.#synced.has(res)) return false;
@@ -54,6 +60,17 @@ export class RecordCookies implements Carrier {
 
     const tickets = issued ? [issued] : this.read(res.req).flatMap(({ ticket }) => ticket ?? []);
     for (const ticket of tickets as (Ticket & CarriedRef)[]) {
+      if (this.shelf.hasEnded(ticket)) {
+        this.#synced.add(res);
+        this.cookies.set(
+          res,
+          this.#nameOf(ENDED),
+          ticket.key,
+          TICKET_SECONDS,
+          this.cookies.sameSite,
+        );
+        return true;
+      }
       const record = this.#forBrowser(ticket);
       if (record && (issued || record !== ticket.carried))
         return this.#send(res, `${this.#codec.encode(ticket)}~${record}`);
@@ -91,7 +108,7 @@ export class RecordCookies implements Carrier {
     });
   }
 
-  #nameOf(index: number): string {
-    return `${this.cookies.name}.${index}`;
+  #nameOf(suffix: number | string): string {
+    return `${this.cookies.name}.${suffix}`;
   }
 }
