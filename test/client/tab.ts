@@ -46,7 +46,7 @@ function hurryClock(window: JSDOM['window']) {
 }
 
 /** A rig, and a browser whose jsdom tabs share cookies and run the built SDK over real HTTP. */
-export async function startBrowser(options?: RigOptions) {
+export async function startBrowser(options?: RigOptions, sdk = SDK) {
   const rig = await startRig(options);
   const jar = new CookieJar();
   const channels = new Set<EventTarget>();
@@ -118,7 +118,7 @@ export async function startBrowser(options?: RigOptions) {
       },
     });
     const clock = hurryClock(window);
-    window.eval(SDK);
+    window.eval(sdk);
 
     return {
       ...clock,
