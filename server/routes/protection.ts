@@ -70,7 +70,7 @@ export class Protection {
     } catch (thrown) {
       const error = asCloakroomError(thrown);
       if (error !== thrown) monitor.failed('request', undefined, error);
-      await this.#refusals.answer(req, res, error, visit);
+      if (!res.headersSent) await this.#refusals.answer(req, res, error, visit);
       return false;
     }
   }

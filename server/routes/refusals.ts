@@ -44,6 +44,7 @@ export class Refusals {
     // The scripts and images of the first page after a sign-in race the browser's registration.
     if (isUnproven && error.retryAfter && SUBRESOURCE.test(String(req.headers['sec-fetch-dest']))) {
       await sleep(SUBRESOURCE_PAUSE);
+      if (res.headersSent) return;
       res.writeHead(307, { ...OWN_HEADERS, location: this.#addressOf(req).address }).end();
     } else {
       sendError(res, error);
@@ -65,6 +66,7 @@ export class Refusals {
     let page: string;
     if (failure === 'not_allowed' || error.code === 'not_allowed') {
       const standing = visit && (await access.standing(visit).catch(() => undefined));
+      if (res.headersSent) return;
       const { provider = usual, connection } = namedSignIn(standing?.signIns ?? []) ?? {};
       // A login's own prompt displaces the consent without which there would be no refresh token.
       const prompt = provider?.dialect.offlineConsent ? 'login consent' : 'login';
