@@ -14,7 +14,7 @@ import { wasClosed } from '../base/outbound-failures.js';
 import type { Site } from '../config/site.js';
 import { assertUnread, hasBody } from '../http/body.js';
 import { sendError, statusOf } from '../http/errors.js';
-import { cutOff, isGone } from '../http/http2.js';
+import { isGone } from '../http/http2.js';
 import { ALLOW_ORIGIN, EXPOSE_HEADERS, type Origins } from '../http/origins.js';
 import { pathOf } from '../http/paths.js';
 import { isEventStream, type Streams } from '../http/streams.js';
@@ -152,7 +152,6 @@ export class ProxiedCall implements RelayHooks {
       parts.monitor.failed('proxy', api.provider?.name, error);
     }
     this.#stopTimer?.({ action: 'proxy', provider: api.provider?.name, api: api.prefix, status });
-    if (this.res.headersSent) return cutOff(this.res);
     if (this.#ticket) parts.tickets.sync(this.res, this.#ticket);
     sendError(this.res, error);
   }
@@ -174,7 +173,7 @@ export class ProxiedCall implements RelayHooks {
         headers: requestHeaders(req.headers, api, credential.headers),
       };
       if (credential.params) outgoing = await addParams(req, outgoing, credential.params);
-      if (!isGone(this.res)) this.#dispatch(call.method, outgoing);
+      if (!isGone(this.res) && !this.res.headersSent) this.#dispatch(call.method, outgoing);
     } catch (error) {
       this.#fail(error);
     }

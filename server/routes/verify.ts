@@ -46,7 +46,7 @@ export class Verifier {
       if (!signIn) throw doubt ?? loginRequired();
       if (visit.ticket) tickets.sync(res, visit.ticket);
       if (query) checkGroups(signIn.connection.user, new URLSearchParams(query).getAll('group'));
-      res.writeHead(200, this.#headersOf(signIn)).end(BODY);
+      if (!res.headersSent) res.writeHead(200, this.#headersOf(signIn)).end(BODY);
     } catch (thrown) {
       const error = asCloakroomError(thrown);
       if (error !== thrown) monitor.failed('request', undefined, error);

@@ -76,7 +76,7 @@ export function webhookReceiver(
   return async (req, res) => {
     try {
       await receive(req);
-      res.writeHead(200, OWN_HEADERS).end();
+      if (!res.headersSent) res.writeHead(200, OWN_HEADERS).end();
     } catch (error) {
       parts.monitor.failed('webhook', undefined, error);
       sendError(res, asCloakroomError(error));
