@@ -67,16 +67,15 @@ function without(
   const hopByHop = namedBy(incoming.connection);
   const headers: IncomingHttpHeaders = {};
   for (const name in incoming) {
-    if (names.has(name) || pattern.test(name) || hopByHop?.includes(name)) continue;
+    if (names.has(name) || pattern.test(name) || hopByHop?.has(name)) continue;
     headers[name] = incoming[name];
   }
   return headers;
 }
 
 /** The further headers that `Connection` declares to be hop-by-hop. */
-function namedBy(connection: string | string[] | undefined): string[] | undefined {
+function namedBy(connection: string | string[] | undefined): Set<string> | undefined {
   if (connection === undefined || connection === 'keep-alive') return undefined;
-  return String(connection)
-    .split(',')
-    .map((name) => name.trim().toLowerCase());
+  const names = String(connection).split(',');
+  return new Set(names.map((name) => name.trim().toLowerCase()));
 }

@@ -37,9 +37,11 @@ const SEPARATOR = ' · ';
 
 /** What kind of device this claims to be, in names that need no translation. Empty if unknown. */
 export function deviceName(userAgent: string): string {
+  // Some of the patterns take quadratic time, and no real user agent is this long.
+  const start = userAgent.slice(0, 512);
   const among = (names: Names): string[] =>
     Object.keys(names)
-      .filter((name) => names[name]?.test(userAgent))
+      .filter((name) => names[name]?.test(start))
       .slice(0, 1);
   return among(APPLIANCES)[0] ?? [...among(BROWSERS), ...among(SYSTEMS)].join(SEPARATOR);
 }
