@@ -1,15 +1,18 @@
 // Servers disagree about what a path means. A rule for a prefix has to hold for any of them.
 
 /** With more readings than this, a path could mean anything. */
-const MAX_READINGS = 128;
+const MAX_READINGS = 64;
+/** These bound the work for a path that is not plain: its length, and that of all its readings. */
+const MAX_LENGTH = 16 * 1024;
+const MAX_TOTAL_LENGTH = 4 * MAX_LENGTH;
 /** What every server reads alike, but for the case of its letters. */
 const PLAIN = /^(?:\/[\w~-]+(?:\.[\w~-]+)*)*\/?$/;
 
 /** What one server or another does to a path. They come in any order, and more than once. */
 const STEPS: ((path: string) => string)[] = [
   decode,
-  // A router that ignores case, or a file system that does, by Unicode's rules.
-  (path) => path.normalize('NFKC').toUpperCase().toLowerCase(),
+  // A router or a file system that goes by Unicode's rules for what is the same letter.
+  (path) => path.normalize('NFKC'),
   (path) => path.replaceAll('\\', '/'),
   (path) => path.replace(/\/{2,}/g, '/'),
   // A URL parser, given an address in full or one that starts with two slashes.
@@ -25,15 +28,26 @@ const STEPS: ((path: string) => string)[] = [
   resolveDots,
 ];
 
-/** Every path that a server might take this one for, or `undefined` if there are too many. */
+/**
+ * Every path that a server might take this one for, or `undefined` if they are too many or too long.
+ * The letters keep their case: see `foldCase`.
+ */
 export function readingsOf(path: string): string[] | undefined {
-  if (PLAIN.test(path)) return [path, path.toLowerCase()];
+  if (PLAIN.test(path)) return [path];
+  if (path.length > MAX_LENGTH) return undefined;
   const readings = new Set([path]);
+  let totalLength = 0;
   for (const reading of readings) {
+    totalLength += reading.length;
+    if (readings.size > MAX_READINGS || totalLength > MAX_TOTAL_LENGTH) return undefined;
     for (const step of STEPS) readings.add(step(reading));
-    if (readings.size > MAX_READINGS) return undefined;
   }
   return [...readings];
+}
+
+/** A path as a router or a file system that ignores case compares it, by Unicode's rules. */
+export function foldCase(path: string): string {
+  return path.toLowerCase().toUpperCase().toLowerCase();
 }
 
 /** One layer of escapes, IIS's `%u0061` among them. Bytes that are no UTF-8 hide none around them. */

@@ -6,7 +6,7 @@ import type { Api } from './apis.js';
 const PLACES = Object.entries({
   location: /^()(.+)/gs,
   'content-location': /^()(.+)/gs,
-  link: /"(?:[^"\\]|\\.)*"|(<)([^>]*)/g,
+  link: /"(?:[^"\\]|\\.)*"?|(<)([^>]*)/g,
   refresh: /^([\d.\s]+[;,]\s*(?:url\s*=\s*)?['"]?)([^'"]+)/gi,
 });
 

@@ -1,6 +1,6 @@
 import { CloakroomError } from '../../shared/errors.js';
 import { isUnder, pathOf } from '../http/paths.js';
-import { readingsOf } from '../http/readings.js';
+import { foldCase, readingsOf } from '../http/readings.js';
 import type { Api } from './apis.js';
 
 /** How many layers of percent-encoding are looked through. A path with more is refused. */
@@ -29,7 +29,7 @@ export function upstreamPath({ basePath, stricter }: Api, rest: string): string 
 }
 
 function mayLieUnder(path: string, prefixes: string[]): boolean {
-  const readings = readingsOf(path);
+  const readings = readingsOf(path)?.map(foldCase);
   return (
     !readings || readings.some((reading) => prefixes.some((prefix) => isUnder(reading, prefix)))
   );

@@ -1,7 +1,7 @@
 import type { Config } from '../config/schema.js';
 import type { Demand } from '../flows/admission.js';
 import { isUnder, pathOf } from '../http/paths.js';
-import { readingsOf } from '../http/readings.js';
+import { foldCase, readingsOf } from '../http/readings.js';
 
 /** Says what `protect` demands for a request's path, however that is spelled. */
 export class ProtectedPaths {
@@ -15,7 +15,8 @@ export class ProtectedPaths {
     this.#prefixes = Object.entries(protect)
       .map(([key, allow]) => {
         const prefix = key.replace(/\/$/, '');
-        const demand = typeof allow === 'boolean' ? undefined : { allow, setting: `protect["${key}"]` };
+        const demand =
+          typeof allow === 'boolean' ? undefined : { allow, setting: `protect["${key}"]` };
         return { prefix, lower: prefix.toLowerCase(), demand };
       })
       .sort((a, b) => b.prefix.length - a.prefix.length);
@@ -29,7 +30,7 @@ export class ProtectedPaths {
       ?.flatMap((path) => this.#belowSite(path))
       .flatMap((path) => [
         all.find(({ prefix }) => isUnder(path, prefix)) ?? [],
-        all.find(({ lower }) => isUnder(path.toLowerCase(), lower)) ?? [],
+        all.find(({ lower }) => isUnder(foldCase(path), lower)) ?? [],
       ])
       .flat();
     const applying = [...new Set(matches ?? all)];
@@ -45,7 +46,7 @@ export class ProtectedPaths {
   /** Whatever stands in front may have taken publicUrl's sub-path off, or not. */
   #belowSite(path: string): string[] {
     const { subPath } = this;
-    const has = subPath && isUnder(path.toLowerCase(), subPath.toLowerCase());
+    const has = subPath && isUnder(foldCase(path), subPath.toLowerCase());
     // A folder's address serves its index.
     return (has ? [path, path.slice(subPath.length)] : [path]).map(
       (below) => `${below.replace(/\/$/, '')}/index.html`,

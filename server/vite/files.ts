@@ -14,7 +14,7 @@ export function filesAt(url: string, config: ResolvedConfig): string[] {
       path
         .replace(/[?#].*/s, '')
         .replaceAll('\\', '/')
-        .replace(/\/+$/, ''),
+        .replace(/(?<!\/)\/+$/, ''),
     ...config.resolve.alias.flatMap(({ find, replacement }) => [
       (path: string) => path.replace(find, replacement),
       (path: string) => path.slice(1).replace(find, replacement),

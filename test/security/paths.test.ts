@@ -1,7 +1,9 @@
 // No spelling of a path gets round a rule. Each property also checks that the server behind would
 // have been fooled by some of the spellings tried, so that it cannot pass for want of bite.
+import { once } from 'node:events';
 import { readFileSync, symlinkSync } from 'node:fs';
-import type { RequestListener } from 'node:http';
+import { createServer, type RequestListener } from 'node:http';
+import type { AddressInfo } from 'node:net';
 import { join, posix } from 'node:path';
 import express from 'express';
 import fc from 'fast-check';
@@ -89,6 +91,24 @@ describe.each(Object.entries(SERVERS))('with %s behind', (_name, create) => {
       (path) => direct.send(path),
     );
   });
+});
+
+test('a long path is served, unless it would take long to work out what it may mean', async () => {
+  const { bff, visitor } = await startRig({ protect: { '/admin': ADMINS } });
+  const host = createServer({ maxHeaderSize: 65_536 }, (req, res) =>
+    bff.handler(req, res, () => res.end('Page')),
+  );
+  await once(host.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void host.close().closeAllConnections());
+  const stranger = visitor().copy(`http://127.0.0.1:${(host.address() as AddressInfo).port}`);
+  const statusOf = async (path) => (await stranger.send(path)).status;
+
+  expect(await statusOf('/a'.repeat(30_000))).toBe(200);
+  expect(await statusOf('/Caf%C3%A9%20menus,2'.repeat(800))).toBe(200);
+  const odd = '/%2541/B\\c//d.';
+  expect(await statusOf(`/a${odd}`)).toBe(200);
+  expect(await statusOf('/a'.repeat(5000) + odd)).toBe(401);
+  expect(await statusOf(`${'/a'.repeat(30_000)}${odd}/e;f/../g`)).toBe(401);
 });
 
 describe('static files', () => {
