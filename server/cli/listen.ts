@@ -5,6 +5,7 @@ import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createLogger, type Logger } from '../base/logger.js';
 import type { Address } from '../config/load.js';
+import { replyOn } from '../proxy/websocket.js';
 import { Failure } from './failure.js';
 import { MAX_HEAD_BYTES, refuse } from './unreadable.js';
 
@@ -78,6 +79,8 @@ function serveWithoutUpgrade(
   socket: Duplex,
   head: Buffer,
 ): void {
+  // Behind an unanswered request, this one's reply would never get its turn.
+  if (replyOn(socket)) return void socket.destroy();
   const headers = rawHeaders.map((name, i) =>
     i % 2 === 0 && name.toLowerCase() !== 'upgrade' ? `${name}: ${rawHeaders[i + 1]}\r\n` : '',
   );

@@ -3,6 +3,7 @@ import type { Duplex } from 'node:stream';
 import { CloakroomError } from '../../shared/errors.js';
 import type { Logger } from '../base/logger.js';
 import { errorBody, errorHeaders, OWN_HEADERS } from '../http/errors.js';
+import { replyOn } from '../proxy/websocket.js';
 
 /** Other apps on a domain can leave more in cookies than the 16 KB that Node takes by default. */
 export const MAX_HEAD_BYTES = Math.max(64 * 1024, maxHeaderSize);
@@ -13,8 +14,7 @@ const LINGER = 2000;
 export function refuse({ code }: NodeJS.ErrnoException, socket: Duplex, log: Logger): void {
   // Each further chunk of a refused request is another error.
   if (socket.writableEnded) return;
-  const { _httpMessage: reply } = socket as { _httpMessage?: { headersSent: boolean } };
-  if (!socket.writable || reply?.headersSent) return void socket.destroy();
+  if (!socket.writable || replyOn(socket)?.headersSent) return void socket.destroy();
 
   const isTooLarge = code === 'HPE_HEADER_OVERFLOW';
   const error = isTooLarge

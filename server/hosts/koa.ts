@@ -47,7 +47,7 @@ export async function takeOver(
   }
 
   ctx.respond = false;
-  answer(ctx.req, ctx.res);
+  if (!ctx.res.headersSent) answer(ctx.req, ctx.res);
   // So that the host's own middleware sees the real status and duration.
   await finished(ctx.res).catch(() => {});
 }

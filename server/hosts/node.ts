@@ -9,7 +9,7 @@ import { keepPrivate } from '../http/caching.js';
 import { sendError } from '../http/errors.js';
 import { isGone } from '../http/http2.js';
 import { isEventStream } from '../http/streams.js';
-import { HandshakeResponse, isWebSocket } from '../proxy/websocket.js';
+import { HandshakeResponse, isWebSocket, replyOn } from '../proxy/websocket.js';
 import type { Guard } from '../routes/protection.js';
 import { keepUnstored } from './courier.js';
 import type { Switchboard } from './switchboard.js';
@@ -29,12 +29,14 @@ export function serveNode(
   next?: () => void,
 ): void {
   const answer = switchboard.find(req);
-  if (answer) return answer(req, res);
+  if (answer) return res.headersSent ? undefined : answer(req, res);
   carryCookies(switchboard, res);
   const pass = next ?? (() => notFound(res));
   const guard = switchboard.guardFor(req);
-  if (guard) void passGuard(guard, req, res).then((passed) => passed && pass());
-  else pass();
+  if (!guard) return void pass();
+  passGuard(guard, req, res)
+    .then((passed) => passed && pass())
+    .catch((error) => switchboard.fail(res, error));
 }
 
 export function notFound(res: ServerResponse): void {
@@ -52,7 +54,8 @@ export async function passGuard(
   req: IncomingMessage,
   res: ServerResponse,
 ): Promise<boolean> {
-  if (!(await guard.admit(req, res))) return false;
+  // The host may have answered before or during the wait, as by a timeout of its own.
+  if (res.headersSent || !(await guard.admit(req, res)) || res.headersSent) return false;
   onHeaders(res, () => {
     keepPrivate(res);
     // One that has closed already would never say so, and be watched for ever.
@@ -70,23 +73,32 @@ export function serveUpgrade(
   if (!isWebSocket(req) || admitted.has(req)) return false;
   const answer = switchboard.find(req, { apisOnly: true });
   const guard = answer ? undefined : switchboard.guardFor(req);
-  answer?.(req, new HandshakeResponse(req, socket, head));
-  if (guard) void guardUpgrade(guard, req, socket, head);
-  return Boolean(answer ?? guard);
+  if (!answer && !guard) return false;
+  // A handshake behind an unanswered request would have two replies share the connection.
+  if (replyOn(socket)) socket.destroy();
+  else if (guard) void guardUpgrade(switchboard, guard, req, socket, head);
+  else answer?.(req, new HandshakeResponse(req, socket, head));
+  return true;
 }
 
 /** The host wants its yes or no at once, so a handshake that passes is announced to it afresh. */
 async function guardUpgrade(
+  switchboard: Switchboard,
   guard: Guard,
   req: IncomingMessage,
   socket: Duplex,
   head: Buffer,
 ): Promise<void> {
   const res = new HandshakeResponse(req, socket, Buffer.alloc(0));
-  if (!(await guard.admit(req, res)) || socket.destroyed) return;
-  res.detachSocket(socket as Socket);
-  admitted.add(req);
-  guard.watch(req, socket);
-  const { server } = socket as Duplex & { server?: EventEmitter };
-  if (!server?.emit('upgrade', req, socket, head)) socket.destroy();
+  try {
+    if (!(await guard.admit(req, res)) || socket.destroyed) return;
+    res.detachSocket(socket as Socket);
+    admitted.add(req);
+    guard.watch(req, socket);
+    const { server } = socket as Duplex & { server?: EventEmitter };
+    if (!server?.emit('upgrade', req, socket, head)) socket.destroy();
+  } catch (error) {
+    socket.destroy();
+    switchboard.fail(res, error);
+  }
 }

@@ -46,6 +46,11 @@ export class Switchboard {
     return this.protection.guardFor(url);
   }
 
+  /** For what the host's own code throws after a guard's wait, when its caller has returned. */
+  fail(res: ServerResponse, error: unknown): void {
+    this.auth.fail(res, error);
+  }
+
   #answerTo(target: string, method: string | undefined, apisOnly: boolean): Answer | undefined {
     const { auth, proxy } = this;
     if (!auth.owns(target, method)) return proxy.find(target);

@@ -48,7 +48,7 @@ export class Cookies {
     return values.length > MAX_NAMESAKES ? values.slice(-MAX_NAMESAKES) : values;
   }
 
-  /** Without `seconds`, the cookie lasts until the browser closes. */
+  /** Without `seconds`, it lasts until the browser closes. None is set once the host has answered. */
   set(
     res: ServerResponse,
     name: string,
@@ -56,6 +56,7 @@ export class Cookies {
     seconds?: number,
     sameSite: Cookies['sameSite'] = 'lax',
   ): void {
+    if (res.headersSent) return;
     const options = { ...this.attributes, maxAge: seconds, sameSite, encode: verbatim };
     res.appendHeader('set-cookie', serialize(name, value, options));
   }

@@ -47,8 +47,12 @@ export function errorBody({ code, message }: CloakroomError): ErrorBody {
   return { error: code, message };
 }
 
-/** For the paths that do without Koa. Headers already set, CORS and cookies among them, stay. */
+/**
+ * For the paths that do without Koa. Headers already set, CORS and cookies among them, stay. If the
+ * host has answered meanwhile, as by a timeout of its own, nothing is written.
+ */
 export function sendError(res: ServerResponse, error: CloakroomError): void {
+  if (res.headersSent) return;
   const body = JSON.stringify(errorBody(error));
   res
     .writeHead(statusOf(error), {

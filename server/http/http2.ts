@@ -1,6 +1,7 @@
 // Where `node:http2`'s compatibility API differs from `node:http` in ways that matter here.
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
 import type { ServerHttp2Stream } from 'node:http2';
+import { Socket } from 'node:net';
 
 /** Nothing, for any other kind of request or reply. */
 export function streamOf(message: IncomingMessage | ServerResponse): ServerHttp2Stream | undefined {
@@ -8,7 +9,12 @@ export function streamOf(message: IncomingMessage | ServerResponse): ServerHttp2
 }
 
 export function isGone(res: ServerResponse): boolean {
-  return (streamOf(res) ?? res).destroyed;
+  return (streamOf(res) ?? res).destroyed || queuedOn(res)?.destroyed === true;
+}
+
+/** The connection of a pipelined reply that awaits its turn. Node never closes such a reply. */
+export function queuedOn(res: ServerResponse): Socket | undefined {
+  return res.socket === null && res.req.socket instanceof Socket ? res.req.socket : undefined;
 }
 
 /** So that the browser cannot take half a body for the whole. HTTP/2 says so only if given an error. */

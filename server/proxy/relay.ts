@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import type { Dispatcher } from 'undici';
-import { cutOff, inSingleLines, streamOf } from '../http/http2.js';
+import { cutOff, inSingleLines, queuedOn, streamOf } from '../http/http2.js';
 import type { Outbox } from './outbox.js';
 import { tunnel } from './websocket.js';
 
@@ -20,6 +20,7 @@ export interface RelayHooks {
 /** Streams an API's reply to the browser, at the browser's pace. An abort reaches the other side. */
 export class Relay implements Dispatcher.DispatchHandler {
   #controller?: Controller;
+  #begun = false;
   #done = false;
 
   constructor(
@@ -27,7 +28,11 @@ export class Relay implements Dispatcher.DispatchHandler {
     private readonly outbox: Outbox,
     private readonly hooks: RelayHooks,
   ) {
-    res.on('close', () => this.#abandon());
+    const abandon = (): void => this.#abandon();
+    res.on('close', abandon);
+    // Any number of replies may be waiting for one connection.
+    const connection = queuedOn(res)?.setMaxListeners(0).on('close', abandon);
+    if (connection) res.once('socket', () => connection.off('close', abandon));
   }
 
   onRequestStart(controller: Controller): void {
@@ -37,10 +42,12 @@ export class Relay implements Dispatcher.DispatchHandler {
 
   onResponseStart(_: Controller, status: number, incoming: IncomingHttpHeaders): void {
     if (status < 200) return;
-    const headers = this.hooks.onHead(status, incoming);
+    // The host may have answered meanwhile, as by a timeout of its own.
+    const headers = !this.res.headersSent && this.hooks.onHead(status, incoming);
     if (!headers) return this.#abandon();
     this.outbox.hold(this.res);
     this.res.writeHead(status, streamOf(this.res) ? inSingleLines(headers) : headers);
+    this.#begun = true;
     // These have no body. If one states a length, undici would take it for a body cut short.
     const bodiless = status === 204 || status === 304 || this.res.req.method === 'HEAD';
     if (bodiless) return this.onResponseEnd();
@@ -50,7 +57,8 @@ export class Relay implements Dispatcher.DispatchHandler {
   }
 
   onResponseData(controller: Controller, chunk: Buffer): void {
-    if (this.#done) return;
+    // A write after the host has ended the reply would be an uncaught error.
+    if (this.#done || this.res.writableEnded) return this.#abandon();
     // Node joins a string to the head, which makes one write. Latin-1 maps every byte to itself.
     const data = chunk.length <= SMALL_CHUNK ? chunk.toString('latin1') : chunk;
     if (this.res.write(data, 'latin1')) return;
@@ -79,7 +87,7 @@ export class Relay implements Dispatcher.DispatchHandler {
   onResponseError(_: Controller, error: Error): void {
     if (this.#done) return;
     this.#done = true;
-    if (this.res.headersSent) cutOff(this.res);
+    if (this.#begun) cutOff(this.res);
     else this.hooks.onNoReply(error);
   }
 

@@ -19,6 +19,11 @@ export function isWebSocket({ method, headers }: IncomingMessage): boolean {
   return method === 'GET' && headers.upgrade?.toLowerCase() === 'websocket';
 }
 
+/** The reply that Node has given this connection to, until that is finished. */
+export function replyOn(socket: Duplex): ServerResponse | undefined {
+  return (socket as { _httpMessage?: ServerResponse | null })._httpMessage ?? undefined;
+}
+
 /** Completes the handshake, then passes bytes both ways until either side closes. */
 export function tunnel(res: ServerResponse, headers: IncomingHttpHeaders, api: Duplex): void {
   const browser = res.req.socket;

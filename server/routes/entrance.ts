@@ -3,6 +3,7 @@ import { asCloakroomError } from '../base/errors.js';
 import type { Config } from '../config/schema.js';
 import type { Site } from '../config/site.js';
 import { sendError } from '../http/errors.js';
+import { cutOff } from '../http/http2.js';
 import { pathOf } from '../http/paths.js';
 import type { Providers } from '../oauth/providers.js';
 import { Addresses } from './addresses.js';
@@ -43,12 +44,18 @@ export class Entrance {
       return void this.#own.verifier.answer(req, res, target.slice(this.#verifyPath.length));
     }
     (this.#app ??= this.loadApp(this.#own)).then(
-      (app) => app(req, res, target),
+      (app) => res.headersSent || app(req, res, target),
       (error) => {
         this.#app = undefined;
-        this.parts.monitor.failed('request', undefined, error);
-        sendError(res, asCloakroomError(error));
+        this.fail(res, error);
       },
     );
+  }
+
+  /** Reports an error that has no caller left to catch it, and ends the reply. */
+  fail(res: ServerResponse, error: unknown): void {
+    this.parts.monitor.failed('request', undefined, error);
+    if (!res.headersSent) sendError(res, asCloakroomError(error));
+    else if (!res.writableEnded) cutOff(res);
   }
 }

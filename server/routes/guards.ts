@@ -16,12 +16,16 @@ export function answerErrors(origins: Origins, monitor: Monitor): Middleware {
     } catch (thrown) {
       ctx.body = errorBody(setFailure(monitor, ctx, thrown));
     }
+    // Koa would add our body to a reply that the host has begun meanwhile.
+    if (ctx.headerSent) ctx.respond = false;
   };
 }
 
 /** Gives the reply a failure's status and headers, and leaves the body to the caller. */
 export function setFailure(monitor: Monitor, ctx: Context, thrown: unknown): CloakroomError {
   const error = asCloakroomError(thrown);
+  // A route that finds the host has answered is at no fault.
+  if ((thrown as NodeJS.ErrnoException | undefined)?.code === 'ERR_HTTP_HEADERS_SENT') return error;
   // Failures of our own kind were reported where they happened.
   if (error !== thrown || error.code === 'body_consumed')
     monitor.failed('request', undefined, error);

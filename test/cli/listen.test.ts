@@ -38,6 +38,15 @@ test('an offer of h2c is ignored, body and all, on every call of a connection', 
   expect(ports.size).toBe(1);
 });
 
+test('an offer of h2c behind an unanswered request closes that connection', async () => {
+  const { url, port } = await start((_, res) => setImmediate(() => res.end('Page')));
+  const socket = connect(port, '127.0.0.1');
+  const head = 'GET / HTTP/1.1\r\nhost: a\r\n';
+  socket.write(`${head}\r\n${head}connection: upgrade\r\nupgrade: h2c\r\n\r\n`);
+  expect(await text(socket)).toBe('');
+  expect(await text(await call(url))).toBe('Page');
+});
+
 test("idle connections outlast a balancer's minute", async () => {
   const { url } = await start((_, res) => res.end());
   const { headers } = await call(url, { agent: new Agent({ keepAlive: true }) });
