@@ -67,7 +67,7 @@ function trimSegment(segment: string): string {
 }
 
 /** RFC 3986, 5.2.4. */
-function resolveDots(path: string): string {
+export function resolveDots(path: string): string {
   const kept: string[] = [];
   for (const segment of path.split('/').slice(path.startsWith('/') ? 1 : 0)) {
     if (segment === '..') kept.pop();

@@ -2,38 +2,50 @@ import type { Config } from '../config/schema.js';
 import type { Demand } from '../flows/admission.js';
 import { isUnder, pathOf } from '../http/paths.js';
 import { foldCase, readingsOf } from '../http/readings.js';
+import { aliasesOf } from './page-aliases.js';
+
+/** One entry of `protect`. */
+interface Rule {
+  /** With no final slash, so the whole site's is empty. */
+  prefix: string;
+  folded: string;
+  isOpen: boolean;
+  demand?: Demand;
+}
 
 /** Says what `protect` demands for a request's path, however that is spelled. */
 export class ProtectedPaths {
   /** The longest first. */
-  readonly #prefixes: { prefix: string; lower: string; demand?: Demand }[];
+  readonly #rules: Rule[];
 
   constructor(
     protect: Config['protect'],
     private readonly subPath: string,
   ) {
-    this.#prefixes = Object.entries(protect)
+    this.#rules = Object.entries(protect)
       .map(([key, allow]) => {
         const prefix = key.replace(/\/$/, '');
         const demand =
           typeof allow === 'boolean' ? undefined : { allow, setting: `protect["${key}"]` };
-        return { prefix, lower: prefix.toLowerCase(), demand };
+        return { prefix, folded: foldCase(prefix), isOpen: allow === false, demand };
       })
       .sort((a, b) => b.prefix.length - a.prefix.length);
   }
 
-  /** `undefined` for a path that is open to all. An empty list asks only for a sign-in. */
-  demandsFor(url: string): Demand[] | undefined {
-    const all = this.#prefixes;
-    if (all.length === 0) return undefined;
-    const matches = readingsOf(pathOf(url))
-      ?.flatMap((path) => this.#belowSite(path))
-      .flatMap((path) => [
-        all.find(({ prefix }) => isUnder(path, prefix)) ?? [],
-        all.find(({ lower }) => isUnder(foldCase(path), lower)) ?? [],
-      ])
-      .flat();
-    const applying = [...new Set(matches ?? all)];
+  get isEmpty(): boolean {
+    return this.#rules.length === 0;
+  }
+
+  /**
+   * For a request that has all of these addresses. `undefined` if it is open to all. An empty list
+   * asks only for a sign-in.
+   */
+  demandsFor(...urls: string[]): Demand[] | undefined {
+    if (this.isEmpty) return undefined;
+    const rules = urls.flatMap(
+      (url) => readingsOf(pathOf(url))?.flatMap((path) => this.#rulesFor(path)) ?? this.#rules,
+    );
+    const applying = [...new Set(rules)].filter(({ isOpen }) => !isOpen);
     return applying.length > 0 ? applying.flatMap(({ demand }) => demand ?? []) : undefined;
   }
 
@@ -44,12 +56,36 @@ export class ProtectedPaths {
   }
 
   /** Whatever stands in front may have taken publicUrl's sub-path off, or not. */
-  #belowSite(path: string): string[] {
+  #rulesFor(reading: string): Rule[] {
     const { subPath } = this;
-    const has = subPath && isUnder(foldCase(path), subPath.toLowerCase());
-    // A folder's address serves its index.
-    return (has ? [path, path.slice(subPath.length)] : [path]).map(
-      (below) => `${below.replace(/\/$/, '')}/index.html`,
-    );
+    const path = reading.replace(/\/$/, '');
+    const whole = this.#rulesForPages(path);
+    if (!subPath || !isUnder(foldCase(path), foldCase(subPath))) return whole;
+    const below = this.#rulesForPages(path.slice(subPath.length));
+    // The rule for "/" takes in the sub-path itself, and so would undo every `false`.
+    const isOpened =
+      isUnder(path, subPath) && below.length > 0 && below.every(({ isOpen }) => isOpen);
+    return [...below, ...whole.filter(({ prefix }) => !isOpened || prefix !== '')];
   }
+
+  /** A path that `protect` names in full has its own rule, whichever pages it may reveal. */
+  #rulesForPages(path: string): Rule[] {
+    const isNamed = this.#rules.some(({ prefix }) => prefix === path);
+    return [path, ...(isNamed ? [] : aliasesOf(path))].flatMap((page) => this.#nearest(page));
+  }
+
+  /** The rule with the longest prefix for a server that minds case, and for one that does not. */
+  #nearest(path: string): Rule[] {
+    const rules = this.#rules;
+    const folded = foldCase(path);
+    const exact = rules.find(({ prefix, isOpen }) => covers(prefix, path, isOpen));
+    const loose = rules.find((rule) => covers(rule.folded, folded, rule.isOpen));
+    // Entries that differ only in case, or in a final slash, all apply.
+    return rules.filter((rule) => rule === exact || rule.folded === loose?.folded);
+  }
+}
+
+/** A folder's address serves its index, so protecting that file protects it. Opening does not open it. */
+function covers(prefix: string, path: string, isOpen: boolean): boolean {
+  return isUnder(path, prefix) || (!isOpen && prefix === `${path}/index.html`);
 }

@@ -149,6 +149,16 @@ describe('static files', () => {
     expect((await user.send('/')).text).toBe('Home');
   });
 
+  test('false opens one file, and does not lead to the home page', async () => {
+    const { stranger } = await serve(
+      { '/': true, '/manifest.webmanifest': false },
+      { 'public/index.html': 'SECRET', 'public/manifest.webmanifest': '{}' },
+    );
+    expect((await stranger.send('/manifest.webmanifest')).text).toBe('{}');
+    expect((await stranger.send('/manifest.webmanifest/a')).status).toBe(404);
+    expect((await stranger.send('/')).status).toBe(401);
+  });
+
   test('a missing page does not fall back to a home page with stricter rules', async () => {
     const { stranger, user, admin } = await serve(
       { '/': ADMINS, '/shop': true },
