@@ -41,9 +41,9 @@ export class Protection {
   }
 
   /** Nothing, for a path that is open to all. */
-  guardFor(url: string): Guard | undefined {
+  guardFor(...urls: string[]): Guard | undefined {
     const { access, visits, streams } = this.parts;
-    const demands = this.#paths.demandsFor(url);
+    const demands = this.#paths.demandsFor(...urls);
     return (
       demands && {
         admit: (req, res) => this.#admit(req, res, demands),
