@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { finished } from 'node:stream/promises';
 import { hostBodies } from '../http/body.js';
+import type { MountedRequest } from './mounts.js';
 import { carryCookies, passGuard } from './node.js';
 import type { Switchboard } from './switchboard.js';
 
@@ -18,15 +19,28 @@ interface WithSession {
   cookies: { set: unknown };
 }
 
+/** Koa's record of the address as it came, and koa-mount's of its own path. */
+interface WithMount {
+  originalUrl?: string;
+  mountPath?: string;
+}
+
 export async function serveKoa(
   switchboard: Switchboard,
   ctx: KoaContext,
   next: () => Promise<unknown>,
 ): Promise<void> {
-  const answer = switchboard.find(ctx.req);
+  const { originalUrl, mountPath } = ctx as KoaContext & WithMount;
+  // Koa keeps on its context what Express keeps on the request, where `askedUrl` looks for it.
+  const req: IncomingMessage & MountedRequest = ctx.req;
+  req.originalUrl ??= originalUrl;
+  // Without koa-mount, a `url` that has changed was rewritten, and no mount took anything off it.
+  const { url, method, baseUrl = mountPath ? undefined : '' } = req;
+  const line = { url, method, baseUrl, originalUrl: req.originalUrl };
+  const answer = switchboard.find(line);
   if (answer) return takeOver(ctx, answer);
   carryCookies(switchboard, ctx.res);
-  const guard = switchboard.guardFor(ctx.req);
+  const guard = switchboard.guardFor(line);
   if (!guard || (await passGuard(guard, ctx.req, ctx.res))) await next();
   else ctx.respond = false;
 }

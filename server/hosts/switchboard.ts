@@ -5,14 +5,12 @@ import type { ApiProxy } from '../proxy/proxy.js';
 import type { Entrance } from '../routes/entrance.js';
 import type { Guard, Protection } from '../routes/protection.js';
 import { Courier } from './courier.js';
+import { guardedUrls, routedUrls, type MountedRequest } from './mounts.js';
 
 /** Answers one request, whatever kind of host it came through. */
 export type Answer = (req: IncomingMessage, res: ServerResponse) => void;
 
-/** RFC 9112, 3.2.2: a request may give its whole address, as some proxies do. */
-const AUTHORITY = /^https?:\/\/[^/?#]*/i;
-
-type RequestLine = Pick<IncomingMessage, 'url' | 'method'>;
+type RequestLine = MountedRequest & Pick<IncomingMessage, 'method'>;
 
 /** Says which requests are the BFF's, and hands each to the part that answers it. */
 export class Switchboard {
@@ -30,20 +28,23 @@ export class Switchboard {
   }
 
   /** Nothing, for a request that is the host's own. */
-  find({ url = '', method }: RequestLine, { apisOnly = false } = {}): Answer | undefined {
+  find(req: RequestLine, { apisOnly = false } = {}): Answer | undefined {
     const { subPath } = this;
-    if (url[0] !== '/') url = url.replace(AUTHORITY, '');
-    // A router or a proxy in front of us may or may not have taken publicUrl's sub-path off.
-    const stripped = subPath && isUnder(url, subPath) ? url.slice(subPath.length) : undefined;
-    return (
-      (stripped === undefined ? undefined : this.#answerTo(stripped, method, apisOnly)) ??
-      this.#answerTo(url, method, apisOnly)
-    );
+    const { method } = req;
+    for (const url of routedUrls(req, subPath)) {
+      // A router or a proxy in front of us may or may not have taken publicUrl's sub-path off.
+      const stripped = subPath && isUnder(url, subPath) ? url.slice(subPath.length) : undefined;
+      const answer =
+        (stripped === undefined ? undefined : this.#answerTo(stripped, method, apisOnly)) ??
+        this.#answerTo(url, method, apisOnly);
+      if (answer) return answer;
+    }
+    return undefined;
   }
 
   /** For a request that is the host's own: what has to let it through first, if anything. */
-  guardFor({ url = '' }: RequestLine): Guard | undefined {
-    return this.protection.guardFor(url);
+  guardFor(req: RequestLine): Guard | undefined {
+    return this.protection.guardFor(...guardedUrls(req, this.subPath));
   }
 
   /** For what the host's own code throws after a guard's wait, when its caller has returned. */

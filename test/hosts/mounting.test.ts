@@ -129,3 +129,88 @@ test('a request that gives its whole address meets the same routes and guards', 
     302, 401, 200,
   ]);
 });
+
+const page = (_req, res) => res.end('Page');
+const koaPage = (ctx) => (ctx.body = 'Page');
+const rewrite = (from, to) => (req, _res, next) => ((req.url = req.url.replace(from, to)), next());
+
+test.each([
+  ['an Express wildcard', (bff) => express().use('/{*rest}', bff.handler).use(page)],
+  [
+    'a list of Express prefixes',
+    (bff) => express().use(['/auth', '/api', '/admin'], bff.handler).use(page),
+  ],
+  [
+    'a router that keeps only originalUrl',
+    (bff) => (req, res) => {
+      Object.assign(req, { originalUrl: req.url, url: req.url.replace(/^[^?]*/, '/') });
+      bff.handler(req, res, () => page(req, res));
+    },
+  ],
+  [
+    'koa-mount',
+    (bff) => {
+      const app = new Koa();
+      for (const prefix of ['/auth', '/api', '/admin']) app.use(mount(prefix, bff.koa()));
+      return app.use(koaPage).callback();
+    },
+  ],
+])('under %s it behaves as at the root', async (_, host) => {
+  const rig = await startRig({ protect: { '/admin': true, '/admin/help': false } });
+  const visitor = await visit(rig, host(rig.bff));
+  for (const path of ['/admin', '/admin/', '/admin/users?a=1', '/api/me'])
+    expect((await visitor.call(path)).status, path).toBe(401);
+  expect((await visitor.send('/admin/help')).text).toBe('Page');
+
+  await visitor.login();
+  expect((await visitor.send('/admin')).text).toBe('Page');
+  for (const rest of ['/me', '/me/', '/me/?a=/', '/a%2Fb?c', '/auth/session'])
+    expect((await visitor.call(`/api${rest}`)).json.url).toBe(`/v1${rest}`);
+});
+
+test('the slash that a wildcard mount leaves is not taken for the home page', async () => {
+  const rig = await startRig({ protect: { '/': true, '/help': false } });
+  const visitor = await visit(rig, express().use('/*rest', rig.bff.handler).use(page));
+  expect((await visitor.send('/help')).text).toBe('Page');
+  expect((await visitor.send('/other')).status).toBe(401);
+  const [whole] = await once(get(visitor.base, { path: `${rig.url}/auth/session` }), 'response');
+  expect(whole.resume().statusCode).toBe(200);
+});
+
+describe.each([
+  ['Express', (bff, from, to) => express().use(rewrite(from, to), bff.handler, page)],
+  [
+    'Express, with a wildcard mount',
+    (bff, from, to) => express().use(rewrite(from, to)).use('/{*rest}', bff.handler).use(page),
+  ],
+  [
+    'Koa',
+    (bff, from, to) =>
+      new Koa()
+        .use((ctx, next) => rewrite(from, to)(ctx.req, ctx.res, next))
+        .use(bff.koa())
+        .use(koaPage)
+        .callback(),
+  ],
+])('behind a rewrite in %s', (_, host) => {
+  test.each([
+    ['/v2/auth/session', '/auth/session', 200, '{"authenticated":false'],
+    ['/api/legacy', '/legacy', 200, 'Page'],
+    ['/en/admin', '/admin', 401, 'login_required'],
+    ['/admin', '/pages/7', 401, 'login_required'],
+  ])('%s as %s is answered with %i', async (from, to, status, text) => {
+    const rig = await startRig({ protect: { '/admin': true } });
+    const reply = await (await visit(rig, host(rig.bff, from, to))).call(from);
+    expect([reply.status, reply.text]).toEqual([status, expect.stringContaining(text)]);
+  });
+});
+
+test("a mount at publicUrl's sub-path keeps a prefix's own rules", async () => {
+  const protect = { '/': { groups: ['admin'] }, '/cart': true };
+  const rig = await startRig({ publicUrl: 'http://localhost:3000/shop', protect });
+  const visitor = await visit(rig, express().use('/shop', rig.bff.handler, page));
+  const { location } = await visitor.send('/shop/auth/login');
+  await visitor.send((await visitor.send(location)).location);
+  expect((await visitor.send('/shop/cart')).text).toBe('Page');
+  expect((await visitor.send('/shop')).status).toBe(403);
+});
