@@ -25,7 +25,9 @@ export class LateSite implements Mountable {
     this.#coming.then(
       (site) => site.handler(req, res, next),
       // Not `next`: the page might be one that `protect` guards.
-      () => res.writeHead(503).end('Cloakroom did not start. The terminal says why.'),
+      () =>
+        res.headersSent ||
+        res.writeHead(503).end('Cloakroom did not start. The terminal says why.'),
     );
   };
 

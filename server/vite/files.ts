@@ -3,7 +3,21 @@ import type { ResolvedConfig } from 'vite';
 
 /** Every file that one of Vite's middlewares might take an address to mean. */
 export function filesAt(url: string, config: ResolvedConfig): string[] {
-  const { root, base, publicDir, build } = config;
+  const folders = foldersOf(config);
+  return pathsAt(url, config).flatMap((path) => [
+    resolve(path),
+    ...folders.map((folder) => join(folder, path)),
+  ]);
+}
+
+/** The folders whose files are served at the top of the site. The root is last: it holds the others. */
+export function foldersOf({ root, publicDir, build }: ResolvedConfig): string[] {
+  return [publicDir, build.outDir, '.'].filter(Boolean).map((folder) => resolve(root, folder));
+}
+
+/** Every path, or id of a module, that Vite might make of an address. */
+export function pathsAt(url: string, config: ResolvedConfig): string[] {
+  const { base } = config;
   // Each step keeps the readings that it was given, and adds its own.
   const steps: ((path: string) => string | undefined)[] = [
     (path) => (path.startsWith(base) ? path.slice(base.length - 1) : undefined),
@@ -15,17 +29,18 @@ export function filesAt(url: string, config: ResolvedConfig): string[] {
         .replace(/[?#].*/s, '')
         .replaceAll('\\', '/')
         .replace(/(?<!\/)\/+$/, ''),
+    // A source map holds its module's source, and Vite writes a NUL in an id as __x00__.
+    (path) => path.replace(/\.map$/, '').replace('__x00__', ''),
     ...config.resolve.alias.flatMap(({ find, replacement }) => [
       (path: string) => path.replace(find, replacement),
       (path: string) => path.slice(1).replace(find, replacement),
     ]),
+    (path) => path.replace(/^\/@id\//, ''),
     (path) => path.replace(/^\/+@(fs|id)(\/(?=\w:))?/, ''),
   ];
   const paths = new Set([url.replace(/\?.*/s, '')]);
   for (const step of steps) for (const path of [...paths]) paths.add(step(path) ?? path);
-
-  const folders = [root, publicDir, resolve(root, build.outDir)];
-  return [...paths].flatMap((path) => [resolve(path), ...folders.map((from) => join(from, path))]);
+  return [...paths];
 }
 
 function decode(path: string, decoder: (text: string) => string): string | undefined {

@@ -1,12 +1,16 @@
 import { existsSync } from 'node:fs';
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import { dirname, resolve } from 'node:path';
+import { dirname, posix, resolve } from 'node:path';
+import type { Duplex } from 'node:stream';
 import type { PreviewServer, ResolvedConfig, ViteDevServer } from 'vite';
 import { isSecretFile } from '../config/secret-paths.js';
 import { LateSite } from '../dev/late-site.js';
+import { pathOf } from '../http/paths.js';
+import type { ProtectedPaths } from '../routes/protected-paths.js';
 import { filesAt } from './files.js';
 import type { CloakroomOptions } from './options.js';
+import { leadsToStricter } from './protected-files.js';
 
 const CONFIG_FILE = 'cloakroom.json';
 
@@ -17,34 +21,45 @@ export interface Mount {
   /** Absent until the server listens. */
   opened?: Promise<unknown>;
   isSecret(file: string): Promise<boolean>;
+  /** To be called from the hook that runs once Vite has added its own middlewares. */
+  guardPages(): void;
   close(): Promise<void>;
 }
 
 export function mount(
-  { config, middlewares, httpServer }: ViteDevServer | PreviewServer,
+  vite: ViteDevServer | PreviewServer,
   options: CloakroomOptions,
   onOpen: (mount: Mount) => void,
 ): Mount {
+  const { config, middlewares, httpServer } = vite;
   const site = new LateSite();
+  let protectedPaths: ProtectedPaths | undefined;
   let secretPaths: string[] = [];
   let server: Server | undefined;
+  const isStricter = (req: IncomingMessage): Promise<boolean> =>
+    leadsToStricter(req, vite, protectedPaths);
   const mounted: Mount = {
     file: configFile(config, options.config),
     isSecret: (file) => isSecretFile(secretPaths, file),
+    // Vite has by then chosen the HTML file for a page, which may be index.html for any address.
+    guardPages: () =>
+      void middlewares.use((req, res, next) => {
+        if (!req.url || !pathOf(req.url).endsWith('.html')) return next();
+        isStricter(req).then((refused) => (refused ? refuse(res) : next()), next);
+      }),
     close() {
-      server?.off('upgrade', site.upgrade);
+      server?.off('upgrade', upgrade);
       return site.close();
     },
   };
 
   function open(listening: Server): Promise<unknown> {
     onOpen(mounted);
-    // Vite's own listener takes only its HMR protocol, and this one only the APIs' paths.
-    server = listening.on('upgrade', site.upgrade).once('close', () => void mounted.close());
+    server = listening.on('upgrade', upgrade).once('close', () => void mounted.close());
     return (mounted.opened = site.open(async () => {
       const { startSite } = await import('./site.js');
       const started = await startSite(mounted.file, options, config, listening);
-      secretPaths = started.secretPaths;
+      ({ secretPaths, protectedPaths } = started);
       return started.site;
     }));
   }
@@ -56,16 +71,32 @@ export function mount(
       open(server).catch((error: Error) => config.logger.error(error.message));
     }
     site.handler(req, res, async () => {
-      const verdicts = await Promise.all(filesAt(req.url ?? '', config).map(mounted.isSecret));
-      if (verdicts.includes(true)) res.writeHead(404).end();
+      const secrets = filesAt(req.url ?? '', config).map(mounted.isSecret);
+      if ((await Promise.all([...secrets, isStricter(req)])).includes(true)) refuse(res);
       else next();
     });
+  }
+
+  /** Vite's own listener has already taken a handshake of its own, so no guard may answer it too. */
+  function upgrade(req: IncomingMessage, socket: Duplex, head: Buffer): void {
+    if (!isHotReload(req, config)) site.upgrade(req, socket, head);
   }
 
   httpServer?.once('listening', () => open(httpServer as Server));
   // Ahead of Vite's own CORS, which would answer the BFF's preflights.
   middlewares.stack.unshift({ route: '', handle });
   return mounted;
+}
+
+function refuse(res: ServerResponse): void {
+  if (!res.headersSent) res.writeHead(404).end();
+}
+
+function isHotReload({ url = '', headers }: IncomingMessage, config: ResolvedConfig): boolean {
+  const { hmr, ws = hmr } = config.server as { hmr?: unknown; ws?: unknown };
+  const { path = '' } = Object(ws) as { path?: string };
+  const isVites = /^vite-(?:hmr|ping)$/.test(headers['sec-websocket-protocol'] ?? '');
+  return isVites && pathOf(url) === posix.join(config.base, path);
 }
 
 /** In Vite's root, or else beside Vite's own config. */

@@ -39,6 +39,7 @@ export function cloakroom(options: CloakroomOptions = {}): Plugin {
         }
         return server;
       };
+      return site.guardPages;
     },
 
     configurePreviewServer(server) {
@@ -47,6 +48,7 @@ export function cloakroom(options: CloakroomOptions = {}): Plugin {
       server.httpServer.once('listening', () =>
         site.opened?.catch((error: Error) => server.config.logger.error(error.message)),
       );
+      return site.guardPages;
     },
 
     /** A module's address need not spell its file: `/cloakroom` resolves to cloakroom.json. */

@@ -5,18 +5,20 @@ import type { ResolvedConfig } from 'vite';
 import { CloakroomError } from '../../shared/errors.js';
 import { isJson } from '../base/data.js';
 import { createBff } from '../bff.js';
-import { readConfigFile, resolveConfig } from '../config/load.js';
+import { readConfigFile, resolveConfig, type LoadedConfig } from '../config/load.js';
 import { siteOf } from '../config/site.js';
 import { readText } from '../config/text.js';
 import { planDev, type DevPlan } from '../dev/config.js';
 import type { Mountable } from '../dev/late-site.js';
 import { withOneHost } from '../dev/one-host.js';
+import { ProtectedPaths } from '../routes/protected-paths.js';
 import { requireLoopback } from './loopback.js';
 import type { CloakroomOptions } from './options.js';
 
 interface Started {
   site: Mountable;
   secretPaths: string[];
+  protectedPaths: ProtectedPaths;
 }
 
 export async function startSite(
@@ -36,7 +38,7 @@ export async function startSite(
   const plan = planAt(file, options, url);
   const site = await (await import('../dev/start.js')).startDev(plan, url);
   vite.logger.info(`\n  Cloakroom is in development mode\n${site.report}`);
-  return { site, secretPaths: plan.draft.secretPaths };
+  return { site, ...pathsOf(plan.draft) };
 }
 
 /** No callback address is registered anywhere, so the site can follow Vite to any port. */
@@ -58,9 +60,10 @@ function startReal(
     const advice = 'Write one with "cloakroom-bff init", or use cloakroom({ dev: true }).';
     throw new CloakroomError('invalid_config', `There is no config file at ${file}. ${advice}`);
   }
-  const { config, secretPaths } = resolveConfig(readConfigFile(file), (input) =>
+  const loaded = resolveConfig(readConfigFile(file), (input) =>
     publicUrl && isJson(input) ? { ...input, publicUrl } : input,
   );
+  const { config } = loaded;
   if (!publicUrl && portOf(config.publicUrl) !== portOf(url)) {
     logger.warn(
       `Cloakroom's publicUrl is ${config.publicUrl}, but Vite is at ${url}. Unless a proxy joins ` +
@@ -68,7 +71,13 @@ function startReal(
     );
   }
   const bff = createBff({ ...config, logger: config.logger ?? 'warn' });
-  return { site: { ...bff, handler: withOneHost(siteOf(config), url, bff.handler) }, secretPaths };
+  const handler = withOneHost(siteOf(config), url, bff.handler);
+  return { site: { ...bff, handler }, ...pathsOf(loaded) };
+}
+
+function pathsOf({ config, secretPaths }: LoadedConfig): Omit<Started, 'site'> {
+  const protectedPaths = new ProtectedPaths(config.protect, siteOf(config).subPath);
+  return { secretPaths, protectedPaths };
 }
 
 const portOf = (url: string): string => new URL(url).port;

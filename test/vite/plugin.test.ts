@@ -138,6 +138,83 @@ test('with the real config it signs in, and no spelling reaches the config, .env
   expect((await visitor.send('/app/data/sessions.mdb')).status).toBe(404);
 });
 
+test('no spelling reaches a protected file', async () => {
+  const protect = { '/admin': true, '/report.js': true };
+  const files = {
+    ...{ ...PAGE, 'cloakroom.json': { ...CONFIG, protect }, 'public/open.txt': 'VISIBLE' },
+    ...{ 'public/admin/a.txt': 'MARKED', 'public/admin/index.html': 'MARKED' },
+    ...{ 'admin/page.html': 'MARKED<script type="module">"MARKED"</script>' },
+    ...{ 'admin.html': 'MARKED', 'report.js': 'export default "MARKED"' },
+    'dist/admin/built.txt': 'MARKED',
+  };
+  const { root, url, vite } = await project(files, { dev: true });
+  symlinkSync(join(root, 'public/admin'), join(root, 'linked'));
+  await start({ ...vite, resolve: { alias: { '/~': root } } });
+  const [stranger, user] = [new Visitor(url), new Visitor(url)];
+  for (const { name, value } of await signIn(url, { sub: 'ada' })) user.cookies.set(name, value);
+  // These also put the modules, and their source maps, into Vite's cache.
+  for (const path of ['/admin/a.txt', '/admin/page.html', '/report.js'])
+    expect((await user.send(path)).text).toMatch(/MARKED|html-proxy/);
+
+  const ways = ['/', '//', '/x/../', '/~/', '/@id/', '/@id/__x00__/'].concat(
+    ['/@fs', '/@fs/', '/@id/', '/@id/file://', ''].map((way) => `${way}${root}/`),
+  );
+  const names = [
+    ...['public/admin/a.txt', 'public/%61dmin/a.txt?raw', 'public/admin/a.txt?import&raw'],
+    ...['public/admin/', 'public/admin/index', 'linked/a.txt', 'dist/admin/built.txt', 'admin'],
+    ...['admin/page', 'admin/page.html', 'admin/page.html?html-proxy&index=0.js'],
+    ...['report', 'report?import', 'report.js', 'report.js.map', 'report.map'],
+  ];
+  const leaks = [];
+  for (const path of ways.flatMap((way) => names.map((name) => way + name))) {
+    if (/MARKED/.test((await stranger.send(path)).text)) leaks.push(path);
+  }
+  expect(leaks).toEqual([]);
+  expect((await stranger.send(`/@fs${root}/public/admin/a.txt`)).status).toBe(404);
+  for (const path of ['/open.txt', '/public/open.txt', `/@fs${root}/public/open.txt`])
+    expect((await stranger.send(path)).text).toBe('VISIBLE');
+  expect((await stranger.send('/any/route')).text).toContain('Hello');
+});
+
+test.each([
+  ['the server', start],
+  ['a preview', (vite) => preview(vite).then((server) => onTestFinished(() => server.close()))],
+])('in %s, false opens one file of a protected site, and not its page', async (_, serve) => {
+  const protect = { '/': true, '/manifest.webmanifest': false };
+  const { url, vite } = await project(
+    {
+      ...{ ...PAGE, 'dist/index.html': 'Hello', 'cloakroom.json': { ...CONFIG, protect } },
+      ...{ 'public/manifest.webmanifest': '{}', 'dist/manifest.webmanifest': '{}' },
+    },
+    { dev: true },
+  );
+  await serve(vite);
+  const visitor = new Visitor(url);
+  expect((await visitor.send('/manifest.webmanifest')).text).toBe('{}');
+  expect((await visitor.send('/manifest.webmanifest/a')).status).toBe(404);
+  expect((await visitor.send('/')).status).toBe(401);
+  for (const { name, value } of await signIn(url, { sub: 'ada' })) visitor.cookies.set(name, value);
+  expect((await visitor.send('/any/route')).text).toContain('Hello');
+});
+
+test('hot reloading works on a site that is protected as a whole', async () => {
+  const files = { ...PAGE, 'cloakroom.json': { ...CONFIG, protect: { '/': true } } };
+  const { url, vite } = await project(files, { dev: true });
+  const server = await start(vite);
+  const [{ name, value }] = await signIn(url, { sub: 'ada' });
+  const headers = { cookie: `${name}=${value}` };
+  const socket = new WebSocket(url.replace('http', 'ws'), 'vite-hmr', { headers });
+  onTestFinished(() => socket.terminate());
+  await once(socket, 'message');
+  // By the end of another guarded request, a guard would have dealt with the handshake.
+  await fetch(url, { headers });
+  server.ws.send({ type: 'full-reload' });
+  expect(`${(await once(socket, 'message'))[0]}`).toContain('full-reload');
+
+  const other = new WebSocket(`${url.replace('http', 'ws')}/live`, 'vite-hmr');
+  expect((await once(other, 'unexpected-response'))[1].statusCode).toBe(401);
+});
+
 test('a build, and a server that never listens, need no secret and leave no store', async () => {
   const { root, vite } = await project(NEEDS_SECRETS);
   await build({ ...vite, logLevel: 'silent' });

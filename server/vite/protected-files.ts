@@ -1,0 +1,48 @@
+import { realpath, stat } from 'node:fs/promises';
+import { resolve, sep } from 'node:path';
+import type { PreviewServer, ResolvedConfig, ViteDevServer } from 'vite';
+import { askedUrl, type RequestUrls } from '../http/paths.js';
+import type { ProtectedPaths } from '../routes/protected-paths.js';
+import { filesAt, foldersOf, pathsAt } from './files.js';
+
+type ViteServer = ViteDevServer | PreviewServer;
+
+/** Whether Vite might answer with a file that has stricter rules than the address, as at /@fs/. */
+export async function leadsToStricter(
+  req: RequestUrls,
+  server: ViteServer,
+  paths?: ProtectedPaths,
+): Promise<boolean> {
+  if (!paths || paths.isEmpty) return false;
+  const { url = '' } = req;
+  const files = new Set([...filesAt(url, server.config), ...(await modulesAt(url, server))]);
+  const addresses = await Promise.all([...files].map((file) => addressesOf(file, server.config)));
+  return addresses.flat().some((own) => paths.asksMore(own, askedUrl(req)));
+}
+
+/** A module's address need not spell its file: `/a` may resolve to a.js. */
+async function modulesAt(url: string, server: ViteServer): Promise<string[]> {
+  if (!('pluginContainer' in server)) return [];
+  const found = await Promise.all(
+    pathsAt(url, server.config).map((path) => server.pluginContainer.resolveId(path).catch(absent)),
+  );
+  return found.flatMap((module) => module?.id.replace(/[?#].*/s, '') ?? []);
+}
+
+/** A file's own address on the site, by its name and by where that leads. None if it is no file. */
+async function addressesOf(file: string, config: ResolvedConfig): Promise<string[]> {
+  if (!(await stat(file).catch(absent))?.isFile()) return [];
+  const folders = foldersOf(config);
+  const addressIn = (among: string[], path: string): string[] => {
+    const folder = among.find((candidate) => path.startsWith(candidate + sep));
+    const names = folder && path.slice(folder.length + 1).split(sep);
+    return names ? [config.base + names.map(encodeURIComponent).join('/')] : [];
+  };
+  const real = (path: string): Promise<string> => realpath(path).catch(() => path);
+  return [
+    ...addressIn(folders, resolve(file)),
+    ...addressIn(await Promise.all(folders.map(real)), await real(file)),
+  ];
+}
+
+const absent = (): undefined => undefined;
