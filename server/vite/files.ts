@@ -35,7 +35,7 @@ export function pathsAt(url: string, config: ResolvedConfig): string[] {
       (path: string) => path.replace(find, replacement),
       (path: string) => path.slice(1).replace(find, replacement),
     ]),
-    (path) => path.replace(/^\/@id\//, ''),
+    (path) => path.replace(/^\/@id\/(?:file:\/\/[^/]*)?/, ''),
     (path) => path.replace(/^\/+@(fs|id)(\/(?=\w:))?/, ''),
   ];
   const paths = new Set([url.replace(/\?.*/s, '')]);

@@ -1,9 +1,12 @@
 import { realpath, stat } from 'node:fs/promises';
-import { resolve, sep } from 'node:path';
+import { posix, resolve, sep } from 'node:path';
 import type { PreviewServer, ResolvedConfig, ViteDevServer } from 'vite';
 import { askedUrl, type RequestUrls } from '../http/paths.js';
 import type { ProtectedPaths } from '../routes/protected-paths.js';
 import { filesAt, foldersOf, pathsAt } from './files.js';
+
+/** Thousands of segments crash Vite's native resolver, and no module's path is this long. */
+const MAX_ID_LENGTH = 1024;
 
 type ViteServer = ViteDevServer | PreviewServer;
 
@@ -23,8 +26,11 @@ export async function leadsToStricter(
 /** A module's address need not spell its file: `/a` may resolve to a.js. */
 async function modulesAt(url: string, server: ViteServer): Promise<string[]> {
   if (!('pluginContainer' in server)) return [];
+  const ids = pathsAt(url, server.config)
+    .map((path) => (path.length > MAX_ID_LENGTH ? posix.normalize(path) : path))
+    .filter((id) => id.length <= MAX_ID_LENGTH);
   const found = await Promise.all(
-    pathsAt(url, server.config).map((path) => server.pluginContainer.resolveId(path).catch(absent)),
+    ids.map((id) => server.pluginContainer.resolveId(id).catch(absent)),
   );
   return found.flatMap((module) => module?.id.replace(/[?#].*/s, '') ?? []);
 }

@@ -156,7 +156,8 @@ test('no spelling reaches a protected file', async () => {
   for (const path of ['/admin/a.txt', '/admin/page.html', '/report.js'])
     expect((await user.send(path)).text).toMatch(/MARKED|html-proxy/);
 
-  const ways = ['/', '//', '/x/../', '/~/', '/@id/', '/@id/__x00__/'].concat(
+  const padded = ['/', `/@id/file://${root}/`].map((way) => `${way}x${'/'.repeat(1100)}../`);
+  const ways = ['/', '//', '/x/../', '/~/', '/@id/', '/@id/__x00__/', ...padded].concat(
     ['/@fs', '/@fs/', '/@id/', '/@id/file://', ''].map((way) => `${way}${root}/`),
   );
   const names = [
@@ -173,7 +174,9 @@ test('no spelling reaches a protected file', async () => {
   expect((await stranger.send(`/@fs${root}/public/admin/a.txt`)).status).toBe(404);
   for (const path of ['/open.txt', '/public/open.txt', `/@fs${root}/public/open.txt`])
     expect((await stranger.send(path)).text).toBe('VISIBLE');
-  expect((await stranger.send('/any/route')).text).toContain('Hello');
+  const headers = { 'sec-fetch-dest': 'document' };
+  for (const route of ['/any/route', `${'/a'.repeat(8000)}/%41`])
+    expect((await stranger.send(route, { headers })).text).toContain('Hello');
 });
 
 test.each([
