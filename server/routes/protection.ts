@@ -46,9 +46,9 @@ export class Protection {
   }
 
   /** Nothing, for a path that is open to all. */
-  guardFor(url: string): Guard | undefined {
+  guardFor(...urls: string[]): Guard | undefined {
     const { access, visits, streams } = this.parts;
-    const demands = this.#paths.demandsFor(url);
+    const demands = this.#paths.demandsFor(...urls);
     return (
       demands && {
         admit: (req, res, { setsCookies = true } = {}) =>
@@ -75,8 +75,7 @@ export class Protection {
       if (req.headers.upgrade) origins.checkOrigin(req);
       visit = await (setsCookies ? visits.of(req) : visits.aside(req));
       await access.require(visit, demands);
-      // The host may have answered meanwhile, by a timeout of its own.
-      return !res.headersSent;
+      return true;
     } catch (thrown) {
       const error = asCloakroomError(thrown);
       if (error !== thrown) monitor.failed('request', undefined, error);
