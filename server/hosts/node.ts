@@ -5,13 +5,12 @@ import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import onHeaders from 'on-headers';
 import { CloakroomError } from '../../shared/errors.js';
-import { keepPrivate } from '../http/caching.js';
+import { keepPrivate, keepUnstored } from '../http/caching.js';
 import { sendError } from '../http/errors.js';
 import { isGone } from '../http/http2.js';
 import { isEventStream } from '../http/streams.js';
 import { HandshakeResponse, isWebSocket, replyOn } from '../proxy/websocket.js';
 import type { Guard } from '../routes/protection.js';
-import { keepUnstored } from './courier.js';
 import type { Switchboard } from './switchboard.js';
 
 /** HTTP/2's pair does the work of the other, but for what `http/http2.ts` lists. */
@@ -44,8 +43,8 @@ export function notFound(res: ServerResponse): void {
 }
 
 /** For a reply of the host's own. The first listener runs last, so call this before `passGuard`. */
-export function carryCookies({ courier }: Switchboard, res: ServerResponse): void {
-  if (courier) onHeaders(res, () => courier.load(res) && keepUnstored(res));
+export function carryCookies({ syncCookies }: Switchboard, res: ServerResponse): void {
+  if (syncCookies) onHeaders(res, () => syncCookies(res) && keepUnstored(res));
 }
 
 /** If the host may answer, sees to it that the answer stays this user's, and ends with their access. */

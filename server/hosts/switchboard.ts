@@ -4,7 +4,6 @@ import type { Tickets } from '../http/tickets/tickets.js';
 import type { ApiProxy } from '../proxy/proxy.js';
 import type { Entrance } from '../routes/entrance.js';
 import type { Guard, Protection } from '../routes/protection.js';
-import { Courier } from './courier.js';
 import { guardedUrls, routedUrls, type MountedRequest } from './mounts.js';
 
 /** Answers one request, whatever kind of host it came through. */
@@ -14,8 +13,11 @@ type RequestLine = MountedRequest & Pick<IncomingMessage, 'method'>;
 
 /** Says which requests are the BFF's, and hands each to the part that answers it. */
 export class Switchboard {
-  /** Only with the cookie store. */
-  readonly courier?: Courier;
+  /**
+   * Only with the cookie store, where a refreshed token lives in this process until the browser has
+   * it. Sets the session's cookies on a reply of the host's, and says whether they had changed.
+   */
+  readonly syncCookies?: (res: ServerResponse) => boolean;
 
   constructor(
     private readonly subPath: string,
@@ -24,7 +26,7 @@ export class Switchboard {
     private readonly protection: Protection,
     tickets: Tickets,
   ) {
-    if (tickets.keeper) this.courier = new Courier(tickets);
+    if (tickets.keeper) this.syncCookies = (res) => tickets.sync(res);
   }
 
   /** Nothing, for a request that is the host's own. */

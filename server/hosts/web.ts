@@ -1,11 +1,10 @@
 import { CloakroomError } from '../../shared/errors.js';
 import { isInNext } from '../config/environment.js';
-import { keepPrivate } from '../http/caching.js';
+import { keepPrivate, keepUnstored } from '../http/caching.js';
 import { sendError } from '../http/errors.js';
 import { isEventStream } from '../http/streams.js';
 import { isWebSocket } from '../proxy/websocket.js';
 import type { Guard } from '../routes/protection.js';
-import { keepUnstored, type Courier } from './courier.js';
 import { notFound } from './node.js';
 import { isWebRequest } from './requests.js';
 import type { Answer, Switchboard } from './switchboard.js';
@@ -37,8 +36,8 @@ export async function serveWeb(
   const pass = (): ReturnType<Next> =>
     next ? next(request) : respond((_, res) => notFound(res), req, request.signal);
   const guard = switchboard.guardFor(req);
-  const { courier } = switchboard;
-  return guard || courier ? passOn(req, pass, guard, courier) : pass();
+  const { syncCookies } = switchboard;
+  return guard || syncCookies ? passOn(req, pass, guard, syncCookies) : pass();
 }
 
 const refuseWebSocket: Answer = (_, res) => {
@@ -68,22 +67,22 @@ async function respond(answer: Answer, req: WebRequest, signal: AbortSignal): Pr
 
 /**
  * Lets the host answer. Behind a guard, its answer stays this user's and ends with their access.
- * With a courier, it takes along what has changed in the session.
+ * With the cookie store, it takes along what has changed in the session.
  */
 async function passOn(
   req: WebRequest,
   next: () => ReturnType<Next>,
   guard?: Guard,
-  courier?: Courier,
+  syncCookies?: Switchboard['syncCookies'],
 ): Promise<Response> {
   const ours = new WebResponse(req);
   if (guard && !(await guard.admit(req.asNode, ours.asNode))) return ours.response;
   // A dry run, by which the store learns that this process can set a cookie, and so may refresh.
-  courier?.load(new WebResponse(req).asNode);
+  syncCookies?.(new WebResponse(req).asNode);
   const theirs = await next();
   // Bun answers a WebSocket handshake with nothing, and Deno with a reply that cannot be copied.
   if (!theirs || theirs.status < 200) return theirs;
-  const hasSession = courier?.load(ours.asNode);
+  const hasSession = syncCookies?.(ours.asNode);
   if (!guard && !hasSession) return theirs;
 
   // A copy, since the host's headers may be immutable, or shared between users.

@@ -24,3 +24,9 @@ export function keepPrivate(
   const vary = res.getHeader('vary');
   res.setHeader('vary', vary ? `${vary}, Cookie` : 'Cookie');
 }
+
+/** No cache may keep a reply that has a session in it. */
+export function keepUnstored(res: Parameters<typeof keepPrivate>[0]): void {
+  res.setHeader('cache-control', 'no-store');
+  keepPrivate(res);
+}
