@@ -97,7 +97,7 @@ class History {
       sub: 'ada',
     };
     if (step.kind === 'sign in')
-      return { ...step, provider: providers[at % providers.length].name };
+      return { provider: providers[at % providers.length].name, ...step };
     return { ...step, ...(account !== undefined && picked) };
   }
 

@@ -12,10 +12,10 @@ import { isInstalled, startRedis } from '../support/redis.js';
 import { DOOR_KINDS } from './doors.js';
 import { Fault, runScenario } from './history.js';
 import { scenario, type Scenario, type Step } from './scenarios.js';
+import { shrink } from './shrink.js';
 
-const SHRINK_MS = 30_000;
 /** With `--keep-going`, a failure that reads like this many earlier ones is not shrunk. */
-const ALIKE = 2;
+const ALIKE = 4;
 
 const { values: options } = parseArgs({
   options: {
@@ -55,13 +55,13 @@ process.on('unhandledRejection', (error) => uncaught.push(error));
 
 const counts = { runs: 0, steps: 0, answers: 0 };
 
-async function attempt({ config, ...rest }: Scenario) {
+async function attempt({ config, ...rest }: Scenario, tally = { steps: 0, answers: 0 }) {
   const doors = config.doors.filter((kind) => !options.without.includes(kind));
   const given = { ...rest, config: { ...config, doors } };
   const steps: Step[] = [];
-  let error = await runScenario(given, rig, steps, counts).catch((thrown) => thrown);
+  let error = await runScenario(given, rig, steps, tally).catch((thrown) => thrown);
   if (uncaught.length > 0) error = new Fault(`uncaught: ${inspect(uncaught.splice(0)[0])}`);
-  counts.steps += steps.length;
+  tally.steps += steps.length;
   if (!error) return undefined;
   const message = error instanceof Fault ? error.message : inspect(error);
   return { ...given, steps, message, logs };
@@ -89,24 +89,18 @@ console.log(`Seed ${seed}`);
 // Each run has a seed of its own, so that one can be repeated without those before it.
 for (let run = seed; counts.runs < runs && performance.now() < deadline; run++) {
   counts.runs++;
-  let failure: Failure;
-  let shrinkUntil = Infinity;
-  const holds = async (given: Scenario) => {
-    if (performance.now() > shrinkUntil) return true;
-    const found = await attempt(given);
-    if (!found || (failure && kindOf(found) !== kindOf(failure))) return true;
-    if (!failure) {
-      const likeness = [kindOf(found), found.steps.at(-1)?.kind].join();
-      const times = (seen.get(likeness) ?? 0) + 1;
-      seen.set(likeness, times);
-      shrinkUntil = times > ALIKE ? 0 : performance.now() + SHRINK_MS;
-    }
-    failure = found;
-    return false;
+  const [given] = fc.sample(scenario, { seed: run, numRuns: 1, unbiased: true });
+  const failure = await attempt(given, counts);
+  if (!failure) continue;
+  const likeness = [kindOf(failure), failure.steps.at(-1)?.kind].join();
+  seen.set(likeness, (seen.get(likeness) ?? 0) + 1);
+  if (seen.get(likeness) > ALIKE) continue;
+  const stillFails = async (simpler: Scenario) => {
+    const found = await attempt(simpler);
+    return found && kindOf(found) === kindOf(failure) ? found : undefined;
   };
-  await fc.check(fc.asyncProperty(scenario, holds), { seed: run, numRuns: 1, unbiased: true });
-  if (failure && shrinkUntil > 0) print(failure, run);
-  if (failure && !options['keep-going']) break;
+  print(await shrink(failure, stillFails), run);
+  if (!options['keep-going']) break;
 }
 
 await redis?.close();

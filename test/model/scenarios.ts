@@ -1,4 +1,4 @@
-// Random configurations and histories. Each choice lists its plainest value first, to shrink towards.
+// Random configurations and histories. A value that is listed more than once is that much likelier.
 import fc from 'fast-check';
 import { DOOR_KINDS } from './doors.js';
 import { FAILURES } from './provider.js';
