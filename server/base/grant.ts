@@ -9,10 +9,6 @@ export interface Tokens {
   accessToken: string;
   refreshToken?: string;
   idToken?: string;
-  /** Why the latest refresh's ID token could not be used. `idToken` is then an earlier one. */
-  idTokenFault?: string;
-  /** The refresh token may be from an earlier login than the ID token, and so bring another nonce. */
-  inherited?: boolean;
   scopes: string[];
   obtainedAt: number;
   expiresAt?: number;
@@ -30,6 +26,14 @@ export interface Tokens {
   extra?: Record<string, unknown>;
 }
 
+/** The same in a session, with notes that the server-side client has no use for. */
+export interface SessionTokens extends Tokens {
+  /** Why the latest refresh's ID token could not be used. `idToken` is then an earlier one. */
+  idTokenFault?: string;
+  /** The refresh token may be from an earlier login than the ID token, and so bring another nonce. */
+  inherited?: boolean;
+}
+
 /** The client and the server between which tokens pass. They are worth nothing to any other. */
 export interface Parties {
   clientId?: string;
@@ -40,7 +44,7 @@ export interface Parties {
 
 /** What a finished login or connect yields. Plain JSON, like its tokens. */
 export interface Grant {
-  tokens: Tokens;
+  tokens: SessionTokens;
   /** Whether this proves that a person signed in. A pasted key or an anonymous grant does not. */
   identity: boolean;
   /** Absent from what was stored before this was recorded. */

@@ -1,5 +1,5 @@
 import { randomInt } from 'node:crypto';
-import type { Tokens } from '../base/grant.js';
+import type { SessionTokens, Tokens } from '../base/grant.js';
 import type { Audience } from '../config/api.js';
 import type { ApiToken, StoredConnection } from '../sessions/record.js';
 
@@ -38,7 +38,7 @@ export function viewFor(
 /** The connection after a refresh. Whichever token it was for, the refresh token is the one. */
 export function withTokens(
   connection: StoredConnection,
-  tokens: Tokens,
+  tokens: SessionTokens,
   audience: Audience | undefined,
 ): StoredConnection {
   if (!audience) return { ...connection, tokens, generation: connection.generation + 1 };

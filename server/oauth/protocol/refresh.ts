@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { CloakroomError } from '../../../shared/errors.js';
 import { peek } from '../../base/data.js';
 import { withDeadline } from '../../base/deadline.js';
-import { secretsOf, SubjectChanged, type Tokens } from '../../base/grant.js';
+import { secretsOf, SubjectChanged, type SessionTokens } from '../../base/grant.js';
 import type { Audience } from '../../config/api.js';
 import { toOutside } from '../../config/detour.js';
 import { USER_SCOPES } from '../../presets/preset.js';
@@ -28,9 +28,9 @@ const ABOUT_THE_AUDIENCE = ['invalid_target', 'invalid_scope', 'invalid_resource
 export async function refresh(
   server: AuthServer,
   app: AppToken,
-  old: Tokens,
+  old: SessionTokens,
   { scopes, audience, ...exchange }: Exchange & { scopes?: string[]; audience?: Audience },
-): Promise<Tokens> {
+): Promise<SessionTokens> {
   if (!old.refreshToken) {
     throw new CloakroomError('login_required', `There is no refresh token for "${server.name}".`);
   }
@@ -94,7 +94,7 @@ async function insist(
   }
 }
 
-async function ownParams(server: AuthServer, old: Tokens): Promise<Record<string, string>> {
+async function ownParams(server: AuthServer, old: SessionTokens): Promise<Record<string, string>> {
   const { dialect, optionalScopes, standalone } = server.setup;
   const usual = await server.scopes();
   // The configuration does not know of scopes that one login added.
@@ -115,9 +115,9 @@ async function ownParams(server: AuthServer, old: Tokens): Promise<Record<string
  */
 async function renewedIdToken(
   server: AuthServer,
-  old: Tokens,
+  old: SessionTokens,
   { unverifiedIdToken: token }: Issued,
-): Promise<Pick<Tokens, 'idToken' | 'idTokenFault'>> {
+): Promise<Pick<SessionTokens, 'idToken' | 'idTokenFault'>> {
   if (!token || !old.idToken) return old;
   const [before, after] = [peek(old.idToken), peek(token)];
   const { aliases } = await server.metadata();
@@ -132,7 +132,7 @@ async function renewedIdToken(
       `The refreshed ID token from "${server.name}" names another subject or issuer.`,
     );
   }
-  const unusable = (reason: string): Pick<Tokens, 'idTokenFault'> => ({
+  const unusable = (reason: string): Pick<SessionTokens, 'idTokenFault'> => ({
     idTokenFault: `The refreshed ID token from "${server.name}" cannot be used. ${reason}`,
   });
   const hasNonces = after.nonce !== undefined && before.nonce !== undefined;
