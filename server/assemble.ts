@@ -103,13 +103,20 @@ export function assemble(config: Config): Core {
   });
   const { unconfirmedSeconds } = config.session;
   const confirmations = new Confirmations({
-    writes,
     refresher,
     review,
     logouts,
     unconfirmedSeconds,
   });
-  const access = new Access({ bindingRule, sessions, providers, admission, confirmations, review });
+  const access = new Access({
+    bindingRule,
+    sessions,
+    writes,
+    providers,
+    admission,
+    confirmations,
+    review,
+  });
   const freshTokens = new FreshTokens(access, confirmations, refresher);
   const devices = new Devices({ sessions, access, logouts, bindingRule });
 

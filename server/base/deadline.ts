@@ -1,7 +1,11 @@
-/** Stops waiting after `ms`. The work itself goes on, and may still take effect. */
-export function withDeadline<T>(work: PromiseLike<T>, ms: number): Promise<T> {
+/** Stops waiting after `ms`, with the error from `late`. The work itself goes on, and may still take effect. */
+export function withDeadline<T>(
+  work: PromiseLike<T>,
+  ms: number,
+  late = (): Error => new Error(`no answer within ${ms} ms`),
+): Promise<T> {
   return new Promise((resolve, reject) => {
-    const timer = setTimeout(() => reject(new Error(`no answer within ${ms} ms`)), ms);
+    const timer = setTimeout(() => reject(late()), ms);
     work.then(
       (value) => {
         clearTimeout(timer);

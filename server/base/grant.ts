@@ -2,6 +2,7 @@
 import type { JWK } from 'jose';
 import { CloakroomError } from '../../shared/errors.js';
 import type { Tenant, User } from '../../shared/wire.js';
+import { hasCode } from './errors.js';
 
 /** What a provider issued. Plain JSON: it is stored as it stands. Times are epoch milliseconds. */
 export interface Tokens {
@@ -68,6 +69,13 @@ export interface Grant {
 
 /** A refresh brought an ID token for somebody else, which ends the grant whatever the refresh was for. */
 export class SubjectChanged extends CloakroomError {}
+
+/** An outage that came after a device code was redeemed, so that asking again would send that twice. */
+export class CodeSpent extends CloakroomError {}
+
+export function throwAsSpent(error: unknown): never {
+  throw hasCode(error, 'provider_unavailable') ? new CodeSpent(error.code, error.message) : error;
+}
 
 /** A token counts as expired from `windowSeconds` before its time. */
 export function isExpired({ expiresAt }: Pick<Tokens, 'expiresAt'>, windowSeconds = 0): boolean {

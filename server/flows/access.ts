@@ -2,6 +2,7 @@ import { CloakroomError } from '../../shared/errors.js';
 import { loginRequired } from '../base/errors.js';
 import type { Providers } from '../oauth/providers.js';
 import type { Provider } from '../oauth/types.js';
+import type { PendingWrites } from '../sessions/pending-writes.js';
 import { withConnection, type SessionRecord, type StoredConnection } from '../sessions/record.js';
 import type { Sessions } from '../sessions/sessions.js';
 import type { Ticket } from '../sessions/ticket.js';
@@ -16,6 +17,7 @@ import type { Visit } from './visit.js';
 
 interface Parts {
   sessions: Sessions;
+  writes: PendingWrites;
   providers: Providers;
   admission: Admission;
   confirmations: Confirmations;
@@ -45,13 +47,13 @@ export class Access {
     demand?: Demand,
   ): Promise<StoredConnection> {
     const standing = await this.#confirm(visit, connections, provider);
-    const connection = connectionTo(provider, standing.connections);
-    if (!connection) throw loginRequired();
+    const own = standing.connections.find((one) => one.provider === provider);
+    if (!own) throw loginRequired();
+    if (own.overdue) throw own.overdue;
     // A connection that signs nobody in needs no sign-in, but does not outlast one that is overdue.
-    if (isSignIn({ provider, connection })) signInAt(standing, provider.name);
-    else if (standing.signIns.length > 0) signInAt(standing);
+    if (!isSignIn(own) && standing.signIns.length > 0) signInAt(standing);
     if (demand) await this.#judge(standing, [demand]);
-    return connection;
+    return own.connection;
   }
 
   /** For rules that are not in the configuration, and whose claims no refresh has followed so far. */
@@ -102,21 +104,21 @@ export class Access {
     const { confirmations } = this.parts;
     const { ticket } = visit;
     const signIns = connections.filter(isSignIn);
-    const due = signIns.filter(({ connection }) => isUnconfirmed(connection));
+    // A stream asks for no new token, so the connection that it rests on is checked as a sign-in is.
+    const isChecked = (one: SignIn): boolean =>
+      isSignIn(one) || (visit.again === true && one.provider === own);
+    const due = connections.filter((one) => isChecked(one) && isUnconfirmed(one.connection));
     if (!ticket || due.length === 0) return { connections, signIns };
 
     const failures = await Promise.all(
       due.map((signIn) => confirmations.confirm(ticket, visit, signIn)),
     );
-    const current = await this.connections(visit, own);
-    return {
-      connections: current,
-      signIns: current.filter(isSignIn).map((signIn) => {
-        if (!confirmations.isOverdue(signIn.connection)) return signIn;
-        const failure = failures[due.findIndex(({ provider }) => provider === signIn.provider)];
-        return { ...signIn, overdue: overdueError(signIn, failure) };
-      }),
-    };
+    const current = (await this.connections(visit, own)).map((one) => {
+      if (!isChecked(one) || !confirmations.isOverdue(one.connection)) return one;
+      const failure = failures[due.findIndex(({ provider }) => provider === one.provider)];
+      return { ...one, overdue: overdueError(one, failure) };
+    });
+    return { connections: current, signIns: current.filter(isSignIn) };
   }
 
   /** Holds each demand against the one sign-in that it is about. Throws unless all are met. */
@@ -138,8 +140,10 @@ export class Access {
 
   /** Gives the refusal, in place of a session that is bound to a key which the visit has not proved. */
   async #open(visit: Visit): Promise<SessionRecord | CloakroomError | undefined> {
-    const { sessions, bindingRule } = this.parts;
+    const { sessions, writes, bindingRule } = this.parts;
     const { ticket } = visit;
+    // The stored session is known to be wrong until this process has written what it has learnt.
+    if (ticket && writes.has(ticket)) await writes.flush(ticket);
     const opened = ticket && (await sessions.open(ticket));
     if (!opened) return undefined;
     const session = opened.value;

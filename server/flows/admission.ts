@@ -1,5 +1,6 @@
 import { CloakroomError } from '../../shared/errors.js';
 import type { User } from '../../shared/wire.js';
+import { withDeadline } from '../base/deadline.js';
 import { hasCode } from '../base/errors.js';
 import type { Logger } from '../base/logger.js';
 import type { Allow, AllowRules } from '../config/rules.js';
@@ -38,7 +39,7 @@ export class Admission {
   readonly #site?: Demand;
 
   constructor(
-    private readonly config: Pick<Config, 'allow' | 'apis' | 'protect'>,
+    private readonly config: Pick<Config, 'allow' | 'apis' | 'protect' | 'limits'>,
     private readonly log: Logger,
   ) {
     this.#site = config.allow && { allow: config.allow, setting: 'allow' };
@@ -64,8 +65,10 @@ export class Admission {
     const allow = identity && this.#site?.allow;
     if (!allow) return;
     // A function may look at any claim, so without the profile neither its yes nor its no is certain.
-    if (!user || (outage && typeof allow === 'function')) throw needsProfile(provider, gaps);
-    const objection = await consult(allow, user, provider);
+    const isUnread = outage ?? (gaps?.profile && !gaps.tokenRefused);
+    if (!user || (isUnread && typeof allow === 'function')) throw needsProfile(provider, gaps);
+    const patience = this.config.limits.providerTimeoutSeconds * 1000;
+    const objection = await withDeadline(consult(allow, user, provider), patience, noAnswer);
     if (!objection) return;
     if (outage && objection.missing) throw needsProfile(provider, gaps);
     this.#report('allow', provider, user, objection, explainGap(objection, gaps));
@@ -121,6 +124,11 @@ export class Admission {
     const fields = { event: 'refusal', provider: provider.name, sub: user?.sub, rule };
     this.log.warn(fields, `${rule} refused a user: ${objection.reason}.${advice}`);
   }
+}
+
+function noAnswer(): CloakroomError {
+  const message = 'The "allow" function did not answer in time (limits.providerTimeoutSeconds).';
+  return new CloakroomError('provider_unavailable', message);
 }
 
 function needsProfile({ name }: Provider, gaps: NewGrant['gaps']): CloakroomError {

@@ -3,7 +3,6 @@ import { withDeadline } from '../base/deadline.js';
 import { hasCode } from '../base/errors.js';
 import { isExpired } from '../base/grant.js';
 import { SharedWork } from '../base/shared-work.js';
-import type { PendingWrites } from '../sessions/pending-writes.js';
 import type { StoredConnection } from '../sessions/record.js';
 import type { Ticket } from '../sessions/ticket.js';
 import type { SignIn } from './admission.js';
@@ -18,7 +17,6 @@ const PATIENCE = 1000;
 const LAST_PATIENCE = 2500;
 
 interface Parts {
-  writes: PendingWrites;
   refresher: Refresher;
   review: Review;
   logouts: Logouts;
@@ -46,23 +44,13 @@ export class Confirmations {
     );
   }
 
-  /**
-   * Gives the reason if there is no answer yet. Read the session again afterwards. Throws if there
-   * is an answer that the store will not take, since the stored session is then known to be wrong.
-   */
-  async confirm(ticket: Ticket, visit: Visit, signIn: SignIn): Promise<unknown> {
+  /** Never rejects: gives the reason if there is no answer yet. Read the session again afterwards. */
+  confirm(ticket: Ticket, visit: Visit, signIn: SignIn): Promise<unknown> {
     const { provider, connection } = signIn;
-    const isOverdue = this.isOverdue(connection);
-    await this.parts.writes.flush(ticket);
     const id = [ticket.key, provider.name, connection.id, connection.generation, visit.keeper];
     const check = this.#running.run(id.join(' '), () => this.#check(ticket, visit, signIn));
-    try {
-      await this.briefly(check, isOverdue ? LAST_PATIENCE : PATIENCE);
-      return undefined;
-    } catch (failure) {
-      await this.parts.writes.flush(ticket);
-      return failure;
-    }
+    const patience = this.isOverdue(connection) ? LAST_PATIENCE : PATIENCE;
+    return this.briefly(check, patience).catch((failure: unknown) => failure);
   }
 
   /** Waits for shared work, but not once it has been waited for as long as `patience`. */

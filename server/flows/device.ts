@@ -1,6 +1,7 @@
 import { CloakroomError } from '../../shared/errors.js';
 import type { DeviceCode, DevicePoll, ErrorBody } from '../../shared/wire.js';
 import { asCloakroomError, hasCode } from '../base/errors.js';
+import { CodeSpent, throwAsSpent } from '../base/grant.js';
 import type { Monitor } from '../base/monitor.js';
 import type { Store } from '../config/extensions.js';
 import type { Providers } from '../oauth/providers.js';
@@ -185,7 +186,9 @@ export class DeviceLogins {
       await revocations.revoke(provider.name, { ...arrived, parties: provider.parties });
       return { status: 'expired' };
     }
-    const ticket = await signIns.signIn(provider, arrived, device, 'device');
+    const ticket = await signIns
+      .signIn(provider, arrived, device, { approvedAfter })
+      .catch(throwAsSpent);
     // A sign-out that came just now may have looked for sessions before this one existed.
     if (!(await isCancelled())) return { status: 'approved', ticket };
     await logouts.disconnect(ticket, { reason: 'host' });
@@ -195,10 +198,11 @@ export class DeviceLogins {
 
 /** A provider that does not answer is asked less and less often. Any other failure is final. */
 function afterFailure(login: DeviceLogin, error: unknown): DeviceLogin {
+  // The code was spent on a login that could not be finished: only a new one will do.
+  if (error instanceof CodeSpent || hasCode(error, 'store_unavailable'))
+    return { ...login, status: 'expired' };
   if (!hasCode(error, 'provider_unavailable')) {
     const { code, message } = asCloakroomError(error);
-    // The code was spent on a login that could not be stored: only a new one will do.
-    if (code === 'store_unavailable') return { ...login, status: 'expired' };
     return { ...login, refusal: { error: code, message } };
   }
   const failures = login.failures + 1;

@@ -6,10 +6,14 @@ import { withConnection, type SessionRecord } from '../sessions/record.js';
 import type { Sessions } from '../sessions/sessions.js';
 import type { Ticket } from '../sessions/ticket.js';
 import type { Admission } from './admission.js';
+import type { Logouts } from './logout.js';
+import type { SignOuts } from './sign-outs.js';
 
 interface Parts {
   sessions: Sessions;
   admission: Admission;
+  signOuts: SignOuts;
+  logouts: Logouts;
   monitor: Monitor;
   /** Whether a session can change once its browser has been answered. One in a cookie cannot. */
   amendable: boolean;
@@ -29,18 +33,25 @@ export class LateProfiles {
   /** Adds the profile when it comes, and only then reports the login, whose listeners want the user. */
   async add(
     ticket: Ticket,
-    { name }: Provider,
-    grantId: string,
+    provider: Provider,
+    { id, since }: { id: string; since: number },
     late: Promise<Profile>,
   ): Promise<void> {
-    const { sessions, monitor } = this.parts;
+    const { sessions, signOuts, logouts, monitor } = this.parts;
+    const { name } = provider;
     const { user, failure } = await late;
     if (failure) monitor.failed('login', name, failure);
     try {
       const change = (now: SessionRecord): SessionRecord =>
-        user && now.connections[name]?.id === grantId ? withUser(now, name, user) : now;
+        user && now.connections[name]?.id === id ? withUser(now, name, user) : now;
       const before = user && (await sessions.update(ticket, change));
       if (before) await sessions.index(ticket, change(before));
+      // Until now, a sign-out of this user could not find the session.
+      if (before && (await signOuts.since(since, provider, { user })))
+        await logouts.end(ticket, {
+          reason: 'host',
+          when: (now) => now.connections[name]?.id === id,
+        });
     } catch (error) {
       monitor.failed('login', name, error);
     }

@@ -75,7 +75,7 @@ export class Logouts {
     if (!before) ended.clear();
     const left = before && withoutConnections(before, [...ended.keys()]);
     if (before && !left && (reason === 'grant_ended' || reason === 'not_allowed'))
-      sessions.noteEnded(ref);
+      sessions.noteEnded(ref, reason === 'grant_ended' ? 'this copy' : 'every copy');
 
     for (const [provider, { user }] of ended)
       monitor.succeeded('logout', { provider, user, reason });

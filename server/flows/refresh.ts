@@ -1,6 +1,6 @@
 import { CloakroomError } from '../../shared/errors.js';
 import { asCloakroomError, loginRequired } from '../base/errors.js';
-import { isExpired, SubjectChanged, type Tokens } from '../base/grant.js';
+import { isExpired, SubjectChanged, type SessionTokens, type Tokens } from '../base/grant.js';
 import type { Monitor } from '../base/monitor.js';
 import { SharedWork } from '../base/shared-work.js';
 import type { Audience } from '../config/api.js';
@@ -75,7 +75,6 @@ export class Refresher {
     const { writes } = this.parts;
     await writes.flush(job.ticket);
     await this.#rotate(job);
-    await writes.flush(job.ticket);
     await this.#current(job);
   }
 
@@ -107,12 +106,10 @@ export class Refresher {
 
   async #review(job: Job): Promise<void> {
     const { ticket, signIn, audience } = job;
-    const connection = await this.#current(job);
-    const isDue = connection.unsureClaims ?? connection.confirmedUntil !== undefined;
-    // After a refresh for an API, the login's own token may have expired. Its refresh is reviewed.
-    if (!isDue || !isSameGrant(connection, signIn.connection) || isExpired(connection.tokens))
-      return;
-    await this.parts.review.run(ticket, { ...signIn, connection }, { justIssued: !audience });
+    const { review } = this.parts;
+    const current = { ...signIn, connection: await this.#current(job) };
+    if (isSameGrant(current.connection, signIn.connection) && review.isDue(current))
+      await review.run(ticket, current, { justIssued: !audience });
   }
 
   /** The connection, if the job is still to do. Throws if it has failed too recently. */
@@ -123,7 +120,7 @@ export class Refresher {
     return connection;
   }
 
-  async #ask(job: Job, connection: StoredConnection): Promise<Tokens | undefined> {
+  async #ask(job: Job, connection: StoredConnection): Promise<SessionTokens | undefined> {
     const { signIn, caller, audience } = job;
     const { provider } = signIn;
     if (this.#closing) {
@@ -132,14 +129,17 @@ export class Refresher {
     }
     const canRefresh = provider.canRefresh(connection.tokens);
     if (!canRefresh && !isExpired(connection.tokens)) return undefined;
-    // A connection with no id is from a version that did not note where its refresh token came from.
-    const tokens = connection.id ? connection.tokens : { ...connection.tokens, inherited: true };
     try {
-      return await this.parts.monitor.track('refresh', provider.name, () =>
-        canRefresh
-          ? provider.refresh({ ...connection, tokens }, caller, audience)
-          : Promise.reject(noRefreshToken()),
-      );
+      return await this.parts.monitor.track('refresh', provider.name, async () => {
+        if (!canRefresh) throw noRefreshToken();
+        // A connection with no id is from a version that did not note where its refresh token came from.
+        const { inherited } = connection.tokens;
+        const tokens = { ...connection.tokens, inherited: inherited ?? !connection.id };
+        return {
+          ...(await provider.refresh({ ...connection, tokens }, caller, audience)),
+          inherited,
+        };
+      });
     } catch (error) {
       throw await this.#afterFailure(job, connection, asCloakroomError(error));
     }

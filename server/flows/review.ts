@@ -45,17 +45,28 @@ export class Review {
     return { ...claims, confirmedUntil: isOpen ? until : undefined };
   }
 
+  /** With an expired token the profile cannot be read, so only the rules' no is worth acting on now. */
+  isDue(signIn: SignIn): boolean {
+    const { tokens, unsureClaims, confirmedUntil } = signIn.connection;
+    if (isExpired(tokens)) return !this.parts.admission.stillHolds(signIn);
+    return unsureClaims !== undefined || confirmedUntil !== undefined;
+  }
+
   /** Has these claims followed from now on, and checked before the next decision. */
   async watch(ticket: Ticket, { provider, connection }: SignIn, claims: Watched): Promise<void> {
     const known = this.#watched({ provider, connection });
     if (withWatched(known, claims).length === known.length) return;
-    await this.parts.sessions.update(ticket, (session) => {
-      const current = session.connections[provider.name];
-      if (!current || !isSameGrant(current, connection)) return session;
-      const next = { ...current, watched: withWatched(current.watched ?? [], claims) };
-      const changes = this.open({ provider, connection: next }, next.tokens);
-      return withConnection(session, provider.name, { ...next, ...changes });
-    });
+    await this.parts.sessions.update(
+      ticket,
+      (session) => {
+        const current = session.connections[provider.name];
+        if (!current || !isSameGrant(current, connection)) return session;
+        const next = { ...current, watched: withWatched(current.watched ?? [], claims) };
+        const changes = this.open({ provider, connection: next }, next.tokens);
+        return withConnection(session, provider.name, { ...next, ...changes });
+      },
+      { isMinor: true },
+    );
   }
 
   /**
@@ -67,13 +78,10 @@ export class Review {
     const { provider, connection } = signIn;
     const id = backoffIdOf(ticket, signIn);
     return this.#running.run(`${id} ${versionOf(connection)}`, async () => {
-      const answer = this.#ask(ticket, signIn, justIssued).catch((error) => {
-        throw asCloakroomError(error);
-      });
       try {
-        await withDeadline(answer, PATIENCE);
+        await withDeadline(this.#ask(ticket, signIn, justIssued), PATIENCE, () => slow(provider));
       } catch (thrown) {
-        const error = thrown instanceof CloakroomError ? thrown : slow(provider);
+        const error = asCloakroomError(thrown);
         monitor.failed('refresh', provider.name, error);
         await backoff.note(id, error);
         throw error;
@@ -121,11 +129,15 @@ export class Review {
   ): Promise<void> {
     const { sessions, writes } = this.parts;
     return writes.run(ticket, () =>
-      sessions.update(ticket, (session) => {
-        const now = session.connections[name];
-        const changes = now && versionOf(now) === versionOf(connection) && changesTo(now);
-        return changes ? withConnection(session, name, { ...now, ...changes }) : session;
-      }),
+      sessions.update(
+        ticket,
+        (session) => {
+          const now = session.connections[name];
+          const changes = now && versionOf(now) === versionOf(connection) && changesTo(now);
+          return changes ? withConnection(session, name, { ...now, ...changes }) : session;
+        },
+        { isMinor: true },
+      ),
     );
   }
 

@@ -52,7 +52,7 @@ export class SignIns {
     provider: Provider,
     pending: NewGrant | Promise<NewGrant>,
     visit: Visit,
-    kind: DeviceLabel['kind'] = 'browser',
+    device?: { approvedAfter: number },
   ): Promise<Ticket> {
     const { sessions, bindingRule, lateProfiles, revocations, monitor } = this.parts;
     const { ticket: oldTicket, caller } = visit;
@@ -71,9 +71,12 @@ export class SignIns {
     const userAgent = caller.headers['user-agent']
       ?.replace(/[^\x20-\x7e]/g, '')
       .slice(0, MAX_USER_AGENT);
-    const arrival = { provider, grant, device: { kind, userAgent } };
+    const kind = device ? 'device' : 'browser';
+    const arrival: Arrival = { provider, grant, device: { kind, userAgent } };
     await this.parts.admission.check(provider, { ...grant, gaps }).catch(async (error: unknown) => {
-      if (hasCode(error, 'not_allowed')) await revocations.revoke(name, grant);
+      if (!hasCode(error, 'not_allowed')) throw error;
+      await revocations.revoke(name, grant);
+      if (oldTicket && old) await this.#endRefused(oldTicket, old, arrival);
       throw error;
     });
     // Other rules may need what the profile would have said, so the next request asks for it again.
@@ -115,9 +118,24 @@ export class SignIns {
         .inherit?.(replaced, grant)
         .catch((error) => monitor.failed('login', name, error));
     }
-    if (gaps?.late) void lateProfiles.add(ticket, provider, grant.id, gaps.late);
+    const since = device?.approvedAfter ?? grant.tokens.obtainedAt;
+    if (gaps?.late) void lateProfiles.add(ticket, provider, { id: grant.id, since }, gaps.late);
     else monitor.succeeded('login', { provider: name, user: grant.user });
     return ticket;
+  }
+
+  /** A refusal at a new login holds for the same person's session too, unless that counts for nothing already. */
+  async #endRefused(
+    ticket: Ticket,
+    old: SessionRecord,
+    { provider, grant }: Arrival,
+  ): Promise<void> {
+    const { providers, admission, logouts } = this.parts;
+    const connections = providers.connectedIn(old.connections);
+    const own = connections.find((one) => one.provider.name === provider.name && isSignIn(one));
+    if (!own || own.connection.user?.sub !== grant.user?.sub) return;
+    if (connections.every((one) => admission.stillHolds(one)))
+      await logouts.endRefused(ticket, own);
   }
 
   /** Whether `allow`'s rules now refuse one of the sign-ins that a login at `provider` would not replace. */

@@ -23,7 +23,11 @@ export class SignOuts {
     }
   }
 
-  async since(time: number, provider: Provider, { user, sid }: Grant): Promise<boolean> {
+  async since(
+    time: number,
+    provider: Provider,
+    { user, sid }: Pick<Grant, 'user' | 'sid'>,
+  ): Promise<boolean> {
     const times = await Promise.all([
       user && this.store.get(keyOf(provider, 'sub', user.sub)),
       sid && this.store.get(keyOf(provider, 'sid', sid)),

@@ -2,12 +2,15 @@ import type { CloakroomError } from '../../shared/errors.js';
 import { loginRequired } from '../base/errors.js';
 import type { SignIn } from './admission.js';
 
+/** One that has gone unconfirmed for too long has the error to answer with. */
+type Checked = SignIn & { overdue?: CloakroomError };
+
 /** What a visit's session is good for just now. */
 export interface Standing {
   /** The connections that count, in the order of the configuration. */
-  connections: SignIn[];
-  /** Those among them that prove a sign-in. One that is overdue has the error to answer with. */
-  signIns: (SignIn & { overdue?: CloakroomError })[];
+  connections: Checked[];
+  /** Those among them that prove a sign-in. */
+  signIns: Checked[];
   /** Why there are none, where the visit may yet turn out to have a right to some. */
   doubt?: CloakroomError;
 }

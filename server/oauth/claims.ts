@@ -93,8 +93,13 @@ export function followClaims(
   ]);
   const unsure = [...candidates].filter((name) => !(name in after) && !settled.includes(name));
   const gained = Object.keys(after).filter((name) => !(name in user));
+  // What the profile never had, only the ID token could confirm.
+  const withdrawn = describesPerson(after)
+    ? unsure.filter((name) => idOnlyClaims?.includes(name))
+    : [];
+  const kept = Object.entries(user).filter(([name]) => !withdrawn.includes(name));
   return {
-    user: { ...user, ...after, sub: user.sub },
+    user: { ...Object.fromEntries(kept), ...after, sub: user.sub },
     unsureClaims: unsure.length > 0 ? unsure : undefined,
     idOnlyClaims: idOnlyClaims && withWatched(idOnlyClaims, gained),
   };
@@ -127,17 +132,16 @@ function judgedClaims(user: User, watched: Watched): string[] {
 
 /**
  * Settles the unsure claims by the profile. Where there is none, the ID token has the last word,
- * unless it says nothing of the person at all. A profile that is `withheld` confirms nothing.
+ * unless it says nothing of the person at all.
  */
 export function withProfile(
   { user, unsureClaims = [], idOnlyClaims, tokens }: Grant,
-  profile: Json | 'withheld' | undefined,
+  profile: Json | undefined,
   dialect: Dialect,
 ): Claims {
   const signed = idClaimsOf(tokens, dialect);
-  const source = isJson(profile) ? personalClaims(profile, tokens, dialect) : signed;
-  const telling = Object.keys(source).some((name) => !['sub', ...LOGIN_CLAIMS].includes(name));
-  if (!user || !(profile || telling)) return { user, unsureClaims: undefined };
+  const source = profile ? personalClaims(profile, tokens, dialect) : signed;
+  if (!user || !(profile || describesPerson(signed))) return { user, unsureClaims: undefined };
   const isWanted = (name: string): boolean =>
     unsureClaims.includes(name) || (unsureClaims.includes(ANY_CLAIM) && !(name in user));
   const entries = [
@@ -148,10 +152,14 @@ export function withProfile(
     user: toUser(Object.fromEntries(entries), user.sub),
     unsureClaims: undefined,
     idOnlyClaims:
-      isJson(profile) && tokens.idToken
-        ? Object.keys(signed).filter((name) => !(name in source))
+      profile && tokens.idToken
+        ? (idOnlyClaims ?? Object.keys(signed)).filter((name) => !(name in source))
         : idOnlyClaims,
   };
+}
+
+function describesPerson(claims: Json): boolean {
+  return Object.keys(claims).some((name) => !['sub', ...LOGIN_CLAIMS].includes(name));
 }
 
 function idClaimsOf(tokens: Tokens, dialect: Dialect): Json {

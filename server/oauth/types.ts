@@ -56,6 +56,8 @@ export interface NewGrant extends Grant {
   gaps?: {
     /** Why the profile could not be read. */
     profile?: CloakroomError;
+    /** The profile does not take this token, which may be for another audience. */
+    tokenRefused?: boolean;
     /** Claims that the ID token only points to (OpenID Connect Core, 5.6.2). */
     elsewhere: string[];
     /** A profile that is still on its way. It never rejects. */

@@ -6,7 +6,7 @@ import type { FreshTokens } from '../flows/fresh-tokens.js';
 import type { Visit } from '../flows/visit.js';
 import type { Visits } from '../http/visits.js';
 import type { ApiCall, Credential } from '../oauth/types.js';
-import type { StoredConnection } from '../sessions/record.js';
+import { isSameGrant, type StoredConnection } from '../sessions/record.js';
 import type { Api } from './apis.js';
 
 export interface GateParts {
@@ -76,6 +76,9 @@ export class Gate {
     const connections = await access.connections(visit, provider);
     const connection = await access.permit(visit, connections, provider, demand);
     // The stream was opened with the token of one account, and must not go on under another.
-    if (connection.user?.sub !== pass.connection.user?.sub) throw loginRequired();
+    const isSameAccount =
+      isSameGrant(connection, pass.connection) ||
+      connection.user?.sub === pass.connection.user?.sub;
+    if (!isSameAccount) throw loginRequired();
   }
 }

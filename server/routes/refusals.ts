@@ -69,7 +69,10 @@ export class Refusals {
   ): void {
     const { site, providers } = this.parts;
     const { address, failure } = this.#addressOf(req);
-    const named = demands.map(judgedAt).find(Boolean);
+    // Of the providers that the rules name, one at which the user has yet to sign in comes first.
+    const names = demands.flatMap((demand) => judgedAt(demand) ?? []);
+    const named =
+      names.find((name) => !signIns.some(({ provider }) => provider.name === name)) ?? names[0];
     const usual = providers.all.find(({ name, identity }) => (named ? name === named : identity));
     const loginUrl = (provider = usual, more = {}): string =>
       `${site.authUrl}${LOGIN_ROUTE}?${new URLSearchParams({ ...(provider && { provider: provider.name }), returnTo: address, ...more })}`;

@@ -2,7 +2,7 @@ import { CloakroomError } from '../../shared/errors.js';
 import { mapValues } from '../base/data.js';
 import { revisionOf, type Envelopes } from './envelope.js';
 import type { SessionRecord, StoredConnection } from './record.js';
-import type { Ref, Shelf } from './shelf.js';
+import type { EndedScope, Ref, Shelf } from './shelf.js';
 import type { LocalStore } from './stores/shared.js';
 
 /** What three cookies hold, once the ticket has its share. */
@@ -19,6 +19,8 @@ export interface CarriedRef extends Ref {
 
 /** The cookie store. Browsers carry the records, and this process remembers its changes to them. */
 export class CookieShelf implements Shelf {
+  readonly revisionStep = 1000;
+
   constructor(
     private readonly changes: LocalStore,
     private readonly envelopes: Envelopes,
@@ -51,12 +53,15 @@ export class CookieShelf implements Shelf {
     throw tooLarge(whole);
   }
 
-  noteEnded(ref: Ref): void {
-    void this.changes.swap(endedKeyOf(ref), undefined, 'yes', DELETED_TTL);
+  noteEnded(ref: CarriedRef, scope: EndedScope): void {
+    const revision = scope === 'this copy' ? revisionOf(ref.carried ?? '') : Infinity;
+    void this.changes.swap(endedKeyOf(ref), undefined, `${revision}`, DELETED_TTL);
   }
 
-  hasEnded(ref: Ref): boolean {
-    return this.changes.get(endedKeyOf(ref)) !== undefined;
+  /** If this copy has ended: the last revision that has. */
+  endedUpTo(ref: CarriedRef): number | undefined {
+    const revision = Number(this.changes.get(endedKeyOf(ref)));
+    return revisionOf(ref.carried ?? '') <= revision ? revision : undefined;
   }
 
   /** Whether this process answers browsers itself, and so can hand them what it has changed. */

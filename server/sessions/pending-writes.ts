@@ -25,6 +25,10 @@ export class PendingWrites {
     return this.#attempt(write);
   }
 
+  has({ key }: Ref): boolean {
+    return this.#writes.has(key);
+  }
+
   /** Resolves once the store has all that this process knows of a record. Rejects if it will not take that. */
   async flush({ key }: Ref): Promise<void> {
     await Promise.all([...(this.#writes.get(key) ?? [])].map((write) => this.#attempt(write)));

@@ -29,9 +29,14 @@ export class Records<T> {
    * Applies `change`, again if another writer got in first, and gives the value that it was
    * finally applied to. `change` returns its argument to write nothing, or `undefined` to delete.
    * It is never called for a missing record, so nothing deleted comes back. With `ifItFits`, a
-   * change that makes the record too large for its shelf is refused.
+   * change that makes the record too large for its shelf is refused. One that `isMinor` can be
+   * made again if it is lost: see `Shelf.revisionStep`.
    */
-  async update(ref: Ref, change: Change<T>, { ifItFits = false } = {}): Promise<T | undefined> {
+  async update(
+    ref: Ref,
+    change: Change<T>,
+    { ifItFits = false, isMinor = false } = {},
+  ): Promise<T | undefined> {
     for (;;) {
       const envelope = await this.shelf.get(ref);
       const before = (await this.#open(ref.key, envelope))?.value;
@@ -39,7 +44,8 @@ export class Records<T> {
 
       const after = await change(before);
       if (after === before) return before;
-      const next = after && (await this.envelopes.seal(ref.key, revisionOf(envelope) + 1, after));
+      const revision = revisionOf(envelope) + (isMinor ? 1 : (this.shelf.revisionStep ?? 1));
+      const next = after && (await this.envelopes.seal(ref.key, revision, after));
       if (next && ifItFits) await this.shelf.fit?.(ref, next);
       if (await this.shelf.swap(ref, envelope, next, this.#ttl(after ?? before))) {
         this.#opened.delete(ref.key);

@@ -3,7 +3,7 @@ import type { Opened } from './box.js';
 import type { Envelopes } from './envelope.js';
 import type { SessionRecord } from './record.js';
 import { Records } from './records.js';
-import { keyFor, shelfIn, type Ref, type Shelf } from './shelf.js';
+import { keyFor, shelfIn, type EndedScope, type Ref, type Shelf } from './shelf.js';
 import { randomId, ticketFor, type Ticket } from './ticket.js';
 
 export interface SessionOptions {
@@ -75,8 +75,8 @@ export class Sessions {
   }
 
   /** For a session that has ended without its browser having asked. The cookie store then tells it. */
-  noteEnded(ref: Ref): void {
-    this.shelf.noteEnded?.(ref);
+  noteEnded(ref: Ref, scope: EndedScope): void {
+    this.shelf.noteEnded?.(ref, scope);
   }
 
   /** Ends a session that lives on under another ticket, and gives it as it last was. */
@@ -135,7 +135,9 @@ export class Sessions {
     this.#sliding.add(ref.key);
     try {
       await this.index(ref, session);
-      const live = await this.update(ref, (current) => ({ ...current, usedAt: Date.now() }));
+      const live = await this.update(ref, (current) => ({ ...current, usedAt: Date.now() }), {
+        isMinor: true,
+      });
       if (!live) await this.unindex(ref, session);
     } catch {
       // The store has logged why. This request has its session, and the next one tries again.

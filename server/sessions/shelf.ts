@@ -16,6 +16,11 @@ export function keyFor(kind: string, ...parts: string[]): string {
  * above this seam can tell which.
  */
 export interface Shelf extends Pick<Store, 'add' | 'remove' | 'list'> {
+  /**
+   * What a change adds to the revision, where processes may each change a copy of one record and the
+   * highest revision wins. A minor change adds 1, so that none outranks a new refresh token.
+   */
+  readonly revisionStep?: number;
   get(ref: Ref): ReturnType<Store['get']>;
   swap(ref: Ref, expected: string, next: string | undefined, ttl: number): Promise<boolean>;
   /** Leaves alone a record that is already there. Only the ref that it gives is sure to find it. */
@@ -23,8 +28,11 @@ export interface Shelf extends Pick<Store, 'add' | 'remove' | 'list'> {
   /** Throws `session_too_large` for a record that could not be kept for long. */
   fit?(ref: Ref, envelope: string): Promise<string>;
   /** Hears that a record was deleted without its browser having asked, and so without its knowing. */
-  noteEnded?(ref: Ref): void;
+  noteEnded?(ref: Ref, scope: EndedScope): void;
 }
+
+/** A dead refresh token ends only this copy of a session, since a later one may have a live token. */
+export type EndedScope = 'this copy' | 'every copy';
 
 export function shelfIn(store: Store): Shelf {
   return {

@@ -239,3 +239,65 @@ test('at oidc-provider, a role goes at the next refresh even after a step-up', a
   await visitor.post('/auth/refresh');
   expect((await visitor.send('/admin')).status).toBe(403);
 });
+
+test.each([
+  ['a dead grant', ({ provider }) => provider.revokeGrants()],
+  ['a withdrawn group', ({ provider }) => (provider.options.idTokenClaims = { groups: [] })],
+])('%s, learnt before expiry and not stored, lets nobody in', async (_n, end) => {
+  const site = await startDoors({ allow: STAFF, script: { idTokenClaims: STAFF } });
+  const visitor = await site.signedIn();
+  const { store } = site.config;
+  end(site);
+  store.before = (method, key) =>
+    method === 'swap' && key.startsWith('session:') && Promise.reject(new Error('Read-only'));
+  expect((await visitor.post('/auth/refresh')).status).toBe(503);
+  const statuses = [];
+  for (const ask of Object.values(DOORS)) statuses.push(await ask(visitor));
+  store.recover();
+  expect(statuses).toEqual([503, 503, 503, 503, 503]);
+});
+
+test("allow's no at a second login ends the same user's session", async () => {
+  const site = await startDoors({ allow: STAFF, script: { idTokenClaims: STAFF } });
+  const visitor = await site.signedIn();
+  site.provider.options.idTokenClaims = { groups: [] };
+  expect((await visitor.login()).location).toMatch(/=not_allowed$/);
+  expect(await DOORS.protect(visitor)).toBe(401);
+});
+
+test.each([
+  ['500', { status: 500 }],
+  ['an HTML page', { status: 400, body: '<html>Bad code' }],
+  ['a bare 401', { status: 401 }],
+])(
+  "a dead token in the provider's own words signs out, though a made-up code gets %s",
+  async (_n, reply) => {
+    const site = await startDoors();
+    const visitor = await site.signedIn();
+    site.provider.intercept('token', ({ params }) =>
+      params.refresh_token ? { status: 400, body: { error: 'refresh_token_expired' } } : reply,
+    );
+    advanceClock(2 * 86_400);
+    expect([(await visitor.call('/api/me')).status, await DOORS['/session'](visitor)]).toEqual([
+      401, 401,
+    ]);
+  },
+);
+
+test('an allow function that hangs at a sign-in has given no answer', async () => {
+  const site = await startDoors({
+    allow: () => new Promise(() => {}),
+    limits: { providerTimeoutSeconds: 1 },
+  });
+  expect((await site.visitor().login()).location).toMatch(/=provider_unavailable$/);
+});
+
+test('a stream on a connection that signs nobody in ends with its grant', async () => {
+  const site = await startDoors({ main: { identity: false } });
+  const visitor = site.visitor();
+  await visitor.login();
+  const stream = await openStream(site.api, visitor);
+  site.provider.revokeGrants();
+  advanceClock(EXPIRY);
+  await eventually(() => expect(stream.isCut()).toBe(true));
+});

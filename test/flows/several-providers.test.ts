@@ -153,3 +153,24 @@ test('endSessions ends a session that a login moves in the same instant', async 
   expect(await site.bff.endSessions({ provider: 'main', sub: 'user-1' })).toBe(1);
   expect((await visitor.session()).authenticated).toBe(false);
 });
+
+test('a page under two rules sends the user to the login that is lacking', async () => {
+  const second = await startProvider();
+  const site = await startDoors({
+    providers: { second: second.config },
+    protect: {
+      '/': { provider: 'main', ...ADMINS },
+      '/private': { provider: 'second', ...ADMINS },
+    },
+  });
+  site.provider.user.groups = second.user.groups = ['admin'];
+  const visitor = site.visitor();
+  const asked = [];
+  for (let round = 0; round < 4; round++) {
+    const { location } = await visitor.send('/private.html', { headers: { accept: 'text/html' } });
+    if (!location) break;
+    asked.push(new URL(location).searchParams.get('provider'));
+    await visitor.login({ provider: asked.at(-1) });
+  }
+  expect(asked.sort()).toEqual(['main', 'second']);
+});

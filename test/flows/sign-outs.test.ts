@@ -1,5 +1,6 @@
 // A device login that is approved and not yet collected has no session that a sign-out could find.
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { startApi } from '../support/api.js';
 import { startRig } from '../support/rig.js';
 import { OpenStore } from '../support/stores.js';
 import { advanceClock } from '../support/time.js';
@@ -64,4 +65,25 @@ describe.each([
     };
     expect([await poll(site), store.sessions]).toEqual(['expired', []]);
   });
+});
+
+test("allow's no, learnt in an API's own refresh, ends the session and the waiting TV", async () => {
+  const api = await startApi(() => ({ sub: 'user-1' }));
+  onTestFinished(api.close);
+  const site = await startPairing({
+    store: new OpenStore(),
+    allow: { groups: ['staff'] },
+    script: { idTokenClaims: { groups: ['staff'] }, accessTokenSeconds: 60 },
+    apis: { '/orders': { target: api.url, provider: 'main', token: { scopes: ['orders'] } } },
+  });
+  const visitor = await site.signedIn();
+  expect((await visitor.call('/orders/x')).status).toBe(200);
+  await site.approve();
+  site.provider.options.idTokenClaims = { groups: [] };
+  advanceClock(61);
+  expect((await visitor.call('/orders/x')).status).toBe(401);
+  expect({
+    sessions: site.config.store.sessions.length,
+    tv: await statusOf(site.tv),
+  }).toEqual({ sessions: 0, tv: 'expired' });
 });

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { startRig } from '../support/rig.js';
-import { OpenStore } from '../support/stores.js';
+import { inAnotherProcess, OpenStore } from '../support/stores.js';
 import { advanceClock } from '../support/time.js';
 
 async function start(options = {}) {
@@ -22,6 +22,7 @@ const outcome = (asked) =>
     ({ sub }) => sub,
     ({ code }) => code,
   );
+const ADMINS = { groups: ['admin'] };
 const EDITORS = { claims: { role: 'editor' } };
 
 test('it gives a copy of the user, or says why not', async () => {
@@ -86,4 +87,32 @@ test('an outage of the store is no sign-out', async () => {
   const { bff, request, config } = await start();
   config.store.fail();
   expect(await outcome(bff.requireUser(request()))).toBe('store_unavailable');
+});
+
+test('with the cookie store, a page's own process follows the newer cookie', async () => {
+  const rig = await startRig({ store: 'cookie', protect: { '/admin': ADMINS }, fallback: (_req, res) => res.end() });
+  rig.provider.options.idTokenClaims = { groups: ['admin'], plan: 'pro' };
+  rig.provider.intercept('userinfo', () => ({ body: { sub: 'user-1', plan: 'pro' } }));
+  const visitor = await rig.signedIn();
+  const page = await inAnotherProcess(rig);
+  const ask = (rules) => outcome(page.bff.requireUser(new Headers({ cookie: visitor.cookieHeader }), rules));
+  expect([await ask({ claims: { plan: 'pro' } }), await ask(ADMINS)]).toEqual(['user-1', 'user-1']);
+  rig.provider.options.idTokenClaims = { groups: [], plan: 'pro' };
+  advanceClock(3601);
+  expect((await visitor.call('/admin')).status).toBe(403);
+  expect(await ask(ADMINS)).toBe('not_allowed');
+});
+
+test('and asking at one instance leads to no spent refresh token', async () => {
+  const a = await startRig({ store: 'cookie' });
+  a.provider.user.groups = ['admin'];
+  const visitor = await a.signedIn();
+  const b = await inAnotherProcess(a);
+  const atB = (path) => ((visitor.base = b.url), visitor.call(path).finally(() => (visitor.base = a.url)));
+  await b.bff.requireUser(new Headers({ cookie: visitor.cookieHeader }), ADMINS);
+  advanceClock(3601);
+  expect((await visitor.call('/api/me')).status).toBe(200);
+  const { status } = await atB('/api/me');
+  const sent = a.provider.calls.flatMap(({ params }) => params.refresh_token ?? []);
+  expect([status, sent.length - new Set(sent).size]).toEqual([200, 0]);
 });

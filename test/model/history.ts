@@ -242,7 +242,8 @@ class History {
       if (got !== expected)
         throw new Fault(`a login ended with ${got}, not ${expected ?? 'success'}`);
     }
-    if (!expected) model.signIn(index, name, sub, { login, ...claims, signedIn, stepUp });
+    if (expected) model.refuseSignIn(index, name, sub);
+    else model.signIn(index, name, sub, { login, ...claims, signedIn, stepUp });
   }
 
   async #endOthers(index: number) {

@@ -148,6 +148,15 @@ export class Model {
     return isAnother || this.#isRefused(without(old, name));
   }
 
+  /** `allow`'s no at a login holds for the same person's session, unless that counts for nothing already. */
+  refuseSignIn(browser: number, name: string, sub: string) {
+    this.#update(browser, (session) => {
+      const isTheirs =
+        this.#signIns(session).includes(name) && session.connections[name].sub === sub;
+      return isTheirs && !this.#isRefused(session) ? NONE : session;
+    });
+  }
+
   logOut(browser: number, only?: string) {
     this.#update(browser, (session) => (only ? without(session, only) : NONE));
   }

@@ -168,3 +168,23 @@ test('a session that allow has ended stays so after a restart, and a new login c
   await restarted.login();
   expect((await restarted.session()).authenticated).toBe(true);
 });
+
+test('one stale request at another instance does not sign the browser out', async () => {
+  const a = await startRig({ store: 'cookie' });
+  const seen = new Set();
+  // It rotates, and refuses a spent token without ending the grant.
+  a.provider.intercept('token', ({ params: { refresh_token } }) =>
+    refresh_token && seen.has(refresh_token)
+      ? { status: 400, body: { error: 'invalid_grant' } }
+      : void seen.add(refresh_token),
+  );
+  const visitor = await a.signedIn();
+  const b = await inAnotherProcess(a);
+  advanceClock(3601);
+  const cookie = visitor.cookieHeader;
+  expect((await visitor.call('/api/me')).status).toBe(200);
+  visitor.base = b.url;
+  await visitor.call('/api/me', { headers: { cookie } });
+  visitor.base = a.url;
+  expect((await visitor.call('/api/me')).status).toBe(200);
+});

@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Monitor } from '../../base/monitor.js';
 import type { CarriedRef, CookieShelf } from '../../sessions/cookie-shelf.js';
+import { revisionOf } from '../../sessions/envelope.js';
 import type { Ticket } from '../../sessions/ticket.js';
 import { TICKET_SECONDS, type Cookies } from '../cookies.js';
 import type { Carrier } from './carrier.js';
@@ -10,7 +11,7 @@ const CHUNKS = [0, 1, 2];
 /** Browsers silently drop a cookie whose name and value pass 4096 bytes. */
 const CHUNK_LENGTH = 3900;
 /**
- * The cookie that names a session which the provider or `allow` has ended, so that no other process
+ * The cookie `KEY~REVISION`, which names a session which the provider or `allow` has ended, so that no other process
  * takes it up again. Clearing the session's own cookies could clear those of a newer login.
  */
 const ENDED = 'ended';
@@ -36,13 +37,16 @@ export class RecordCookies implements Carrier {
   }
 
   read(req: IncomingMessage): DecodedTicket[] {
-    const ended = this.cookies.values(req, this.#nameOf(ENDED));
+    const ended = this.cookies.values(req, this.#nameOf(ENDED)).map((text) => text.split('~'));
     return this.#joinings(req, 0).flatMap((joined) => {
       const [, text, carried] = /^([^~]*)~(.*)$/.exec(joined) ?? [];
       const decoded = this.#codec.decode(text);
-      if (!decoded?.ticket || !carried || ended.includes(decoded.ticket.key)) return [];
+      if (!decoded?.ticket || !carried) return [];
       const ticket: Ticket & CarriedRef = { ...decoded.ticket, carried };
-      return [{ ...decoded, ticket }];
+      const isEnded = ended.some(
+        ([key, last]) => key === ticket.key && revisionOf(carried) <= Number(last),
+      );
+      return isEnded ? [] : [{ ...decoded, ticket }];
     });
   }
 
@@ -60,12 +64,13 @@ export class RecordCookies implements Carrier {
 
     const tickets = issued ? [issued] : this.read(res.req).flatMap(({ ticket }) => ticket ?? []);
     for (const ticket of tickets as (Ticket & CarriedRef)[]) {
-      if (this.shelf.hasEnded(ticket)) {
+      const last = this.shelf.endedUpTo(ticket);
+      if (last !== undefined) {
         this.#synced.add(res);
         this.cookies.set(
           res,
           this.#nameOf(ENDED),
-          ticket.key,
+          `${ticket.key}~${last}`,
           TICKET_SECONDS,
           this.cookies.sameSite,
         );

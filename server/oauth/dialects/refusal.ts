@@ -70,8 +70,16 @@ export function throwBlockedAsOutage(error: unknown): never {
   throw isBlocked || isGatewayPage(error) ? blocked(error) : error;
 }
 
-export function blocked({ message }: CloakroomError): CloakroomError {
-  return new CloakroomError(
+/** Whether a resource has said that it does not take this token. */
+export function refusesToken(error: unknown): boolean {
+  return hasOAuthError(error) || (error instanceof Refusal && error.status === 401);
+}
+
+/** An outage, as far as anyone can tell, although it came as a refusal. */
+export class Blocked extends CloakroomError {}
+
+export function blocked({ message }: CloakroomError): Blocked {
+  return new Blocked(
     'provider_unavailable',
     `${message} With no OAuth error code, it may be a firewall's.`,
   );

@@ -2,7 +2,6 @@
 import { withoutUndefined } from '../../base/data.js';
 import type { Audience } from '../../config/api.js';
 import type { Setup } from '../../config/setup.js';
-import { hasOAuthError } from '../dialects/refusal.js';
 import type { NewGrant } from '../types.js';
 import type { AuthServer } from './auth-server.js';
 
@@ -28,8 +27,7 @@ export function loginAudienceParams(
 export function withResources({ setup }: AuthServer, grant: NewGrant): NewGrant {
   const resources = resourcesOf(setup);
   if (resources.length === 0) return grant;
-  const isRefused = hasOAuthError(grant.gaps?.profile);
-  return { ...grant, resources, ...(isRefused && { tokenIsForResources: true }) };
+  return { ...grant, resources, ...(grant.gaps?.tokenRefused && { tokenIsForResources: true }) };
 }
 
 function resourcesOf({ audiences }: Setup): string[] {

@@ -31,6 +31,14 @@ export async function clearClient(
 
   // glewlwyd, for one, answers a wrong secret and a dead token with the same empty 400.
   const failure = await probeClient(server, redirectUri);
+  // A 400 in words of its own is the provider's, however it takes a made-up code, unless in the same.
+  if (
+    reason &&
+    status === 400 &&
+    !isSameRefusal(failure, refusal) &&
+    !isRefusal(failure, 'invalid_client')
+  )
+    return;
   // A client that only devices use has neither the code grant nor a callback.
   if (isRefusal(failure, 'unauthorized_client') && (await mayStartDevice(server))) return;
   if (isClientFault(failure) || hasCode(failure, 'provider_unavailable')) throw failure;

@@ -1,6 +1,7 @@
 import * as oidc from 'openid-client';
 import { CloakroomError } from '../../../shared/errors.js';
 import { isWebAddress } from '../../base/data.js';
+import { throwAsSpent } from '../../base/grant.js';
 import { toOutside } from '../../config/detour.js';
 import { isRefusal, throwBlockedAsOutage } from '../dialects/refusal.js';
 import type { Caller, DeviceAnswer, DeviceAuthorization } from '../types.js';
@@ -88,5 +89,6 @@ export async function pollDevice(
     if (isRefusal(error, 'expired_token', 'invalid_grant')) return { status: 'expired' };
     throwBlockedAsOutage(error);
   }
-  return { status: 'approved', grant: withResources(server, await completeGrant(server, issued)) };
+  const grant = await completeGrant(server, issued).catch(throwAsSpent);
+  return { status: 'approved', grant: withResources(server, grant) };
 }

@@ -1,6 +1,7 @@
 import { CloakroomError } from '../../../shared/errors.js';
 import { asText, type Json } from '../../base/data.js';
 import { toUser } from '../claims.js';
+import { refusesToken } from '../dialects/refusal.js';
 import type { NewGrant } from '../types.js';
 import type { AuthServer } from './auth-server.js';
 import { readUserBriefly } from './profile.js';
@@ -44,6 +45,7 @@ export async function completeGrant(
     ...tenants,
     gaps: {
       profile: failure,
+      ...(refusesToken(failure) && { tokenRefused: true }),
       elsewhere: Object.keys(claims?._claim_names ?? {}),
       ...(late && { late }),
     },

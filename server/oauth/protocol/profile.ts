@@ -4,8 +4,8 @@ import { asText, isJson, mapValues, pick, type Json } from '../../base/data.js';
 import { withDeadline } from '../../base/deadline.js';
 import { asCloakroomError, hasCode } from '../../base/errors.js';
 import type { Grant, Tokens } from '../../base/grant.js';
-import { personalClaims, toUser, withProfile } from '../claims.js';
-import { hasOAuthError, throwBlockedAsOutage } from '../dialects/refusal.js';
+import { ANY_CLAIM, personalClaims, toUser, withProfile } from '../claims.js';
+import { Blocked, hasOAuthError, refusesToken, throwBlockedAsOutage } from '../dialects/refusal.js';
 import type { Claims, Profile } from '../types.js';
 import type { AuthServer } from './auth-server.js';
 import { callResource } from './resource.js';
@@ -68,12 +68,22 @@ export async function settleClaims(
       throw otherSubject(server);
     return withProfile(grant, found, dialect);
   } catch (error) {
-    if (hasCode(error, 'provider_unavailable')) throw error;
-    // A profile that has never been read is not for this token, which may be for another audience.
-    if (tokens.idToken && !idOnlyClaims) return withProfile(grant, undefined, dialect);
-    if (justIssued && hasOAuthError(error)) return withProfile(grant, 'withheld', dialect);
+    const wasRead = !tokens.idToken || idOnlyClaims;
+    if (!wasRead && canDoWithout(grant, error)) return withProfile(grant, undefined, dialect);
+    // To a function, a claim that has gone may mean a ban that is lifted.
+    const isNo = justIssued && hasOAuthError(error) && !hasCode(error, 'provider_unavailable');
+    if (isNo && !grant.unsureClaims?.includes(ANY_CLAIM)) return withProfile(grant, {}, dialect);
     throw error;
   }
+}
+
+/** For a profile that has never been read, and may never be: whether the ID token has the last word. */
+function canDoWithout({ user, unsureClaims = [] }: Grant, error: unknown): boolean {
+  if (hasCode(error, 'provider_unavailable') && !(error instanceof Blocked)) return false;
+  if (refusesToken(error)) return true;
+  if (unsureClaims.includes(ANY_CLAIM)) return false;
+  // The oldest records do not say that their claims came from the profile.
+  return !(error instanceof Blocked && unsureClaims.some((name) => user?.[name] !== undefined));
 }
 
 function otherSubject({ name }: AuthServer): CloakroomError {
