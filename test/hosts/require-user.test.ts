@@ -89,13 +89,18 @@ test('an outage of the store is no sign-out', async () => {
   expect(await outcome(bff.requireUser(request()))).toBe('store_unavailable');
 });
 
-test('with the cookie store, a page's own process follows the newer cookie', async () => {
-  const rig = await startRig({ store: 'cookie', protect: { '/admin': ADMINS }, fallback: (_req, res) => res.end() });
+test("with the cookie store, a page's own process follows the newer cookie", async () => {
+  const rig = await startRig({
+    store: 'cookie',
+    protect: { '/admin': ADMINS },
+    fallback: (_req, res) => res.end(),
+  });
   rig.provider.options.idTokenClaims = { groups: ['admin'], plan: 'pro' };
   rig.provider.intercept('userinfo', () => ({ body: { sub: 'user-1', plan: 'pro' } }));
   const visitor = await rig.signedIn();
   const page = await inAnotherProcess(rig);
-  const ask = (rules) => outcome(page.bff.requireUser(new Headers({ cookie: visitor.cookieHeader }), rules));
+  const ask = (rules) =>
+    outcome(page.bff.requireUser(new Headers({ cookie: visitor.cookieHeader }), rules));
   expect([await ask({ claims: { plan: 'pro' } }), await ask(ADMINS)]).toEqual(['user-1', 'user-1']);
   rig.provider.options.idTokenClaims = { groups: [], plan: 'pro' };
   advanceClock(3601);
@@ -108,7 +113,10 @@ test('and asking at one instance leads to no spent refresh token', async () => {
   a.provider.user.groups = ['admin'];
   const visitor = await a.signedIn();
   const b = await inAnotherProcess(a);
-  const atB = (path) => ((visitor.base = b.url), visitor.call(path).finally(() => (visitor.base = a.url)));
+  const atB = (path) => (
+    (visitor.base = b.url),
+    visitor.call(path).finally(() => (visitor.base = a.url))
+  );
   await b.bff.requireUser(new Headers({ cookie: visitor.cookieHeader }), ADMINS);
   advanceClock(3601);
   expect((await visitor.call('/api/me')).status).toBe(200);
