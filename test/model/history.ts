@@ -14,6 +14,8 @@ import { ERA_SECONDS, PUBLIC_URL, startSite, type Site } from './site.js';
 const BACKOFF_SECONDS = 31;
 /** A step that has not ended by now is waiting for a reply that is held. */
 const STUCK_MS = 300;
+/** A slow request may have had no answer, or hold a ticket that a login has replaced since. */
+const ALWAYS_ALLOWED_LATE = ['503', '401', '401 []', '200 visitor'];
 const EMPTY_RULES = { unset: { groups: undefined }, 'no claims': { claims: {} } };
 
 /** A way in which the BFF departs from the model. */
@@ -138,6 +140,11 @@ class History {
     switch (step.kind) {
       case 'sign in':
         return isHealthy && this.#signIn(step.browser, name, step.sub, step);
+      case 'change account': {
+        if (!isHealthy) return false;
+        await this.#act({ ...step, kind: 'disconnect' });
+        return this.#signIn(step.browser, name, step.sub === 'ada' ? 'bob' : 'ada', {});
+      }
       case 'step up': {
         const subs = model.possible[step.browser].map(({ connections }) => connections[name]?.sub);
         const isSure = subs[0] !== undefined && new Set(subs).size === 1;
@@ -313,21 +320,22 @@ class History {
     this.#doubtApproval();
   }
 
-  async #hold({ browser, of, door: index }) {
+  async #hold({ browser, of, door: index, outlastsPatience }) {
     const { model, site } = this;
     if (this.#held.some((held) => held.browser === browser)) return false;
     const doors = this.#doors();
     const door = of === 'page' ? PAGE_DOOR : doors[index % doors.length];
     this.#expire();
-    clock.isHurried = model.isSlow = true;
+    model.isSlow = true;
+    clock.isHurried ||= outlastsPatience;
     const caught = new Promise<() => void>((resolve) =>
       site.setTrap({ what: of, caught: resolve }),
     );
     const answer = door.ask(this.#browser(browser));
     const release = await Promise.race([caught, answer.then(() => sleep(10))]);
     site.setTrap();
-    // The trap may have been sprung in the same instant.
-    const held = { browser, of, door, answer, allowed: new Set(['401', '503']) };
+    clock.isHurried = true;
+    const held = { browser, of, door, answer, allowed: new Set(ALWAYS_ALLOWED_LATE) };
     this.#held.push({ ...held, release: () => void caught.then((open) => open()) });
     this.#allowUnasked();
     if (!release) await this.#release(this.#held.length - 1);

@@ -15,7 +15,7 @@ import { scenario, type Scenario, type Step } from './scenarios.js';
 import { shrink } from './shrink.js';
 
 /** With `--keep-going`, a failure that reads like this many earlier ones is not shrunk. */
-const ALIKE = 4;
+const ALIKE = 3;
 
 const { values: options } = parseArgs({
   options: {
@@ -69,9 +69,12 @@ async function attempt({ config, ...rest }: Scenario, tally = { steps: 0, answer
 
 type Failure = Awaited<ReturnType<typeof attempt>>;
 
+const withoutNames = (message: string) =>
+  message.replace(/corp|social|drive|ada|bob|own\d|browser \d/g, '');
+
 /** What stays the same while a failure is shrunk, so that it does not turn into another. */
 const kindOf = ({ message }: Failure) =>
-  message.replace(/corp|social|drive|ada|bob|\(.*?\)|\[.*?\]|own\d|,? not .*/g, '');
+  withoutNames(message).replace(/\(.*?\)|\[.*?\]|,? not .*/g, '');
 
 function print({ config, admins, steps, message, logs }: Failure, run: number) {
   const line = (value: unknown) => inspect(value, { depth: 4, breakLength: Infinity, compact: 9 });
@@ -92,7 +95,7 @@ for (let run = seed; counts.runs < runs && performance.now() < deadline; run++) 
   const [given] = fc.sample(scenario, { seed: run, numRuns: 1, unbiased: true });
   const failure = await attempt(given, counts);
   if (!failure) continue;
-  const likeness = [kindOf(failure), failure.steps.at(-1)?.kind].join();
+  const likeness = [withoutNames(failure.message), failure.steps.at(-1)?.kind].join();
   seen.set(likeness, (seen.get(likeness) ?? 0) + 1);
   if (seen.get(likeness) > ALIKE) continue;
   const stillFails = async (simpler: Scenario) => {

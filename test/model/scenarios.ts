@@ -65,6 +65,7 @@ const signIn = step(4, 'sign in', { browser, at, sub, twice });
 /** `tokens expire` is in every run, since little is learnt without it. */
 const OPTIONAL_STEPS = [
   signIn,
+  step(2, 'change account', { browser, account }),
   step(2, 'step up', { browser, account }),
   step(2, 'disconnect', { browser, account }),
   step(1, 'log out', { browser }),
@@ -89,6 +90,7 @@ const OPTIONAL_STEPS = [
   step(4, 'tokens expire, and a reply is held', {
     browser,
     door: index,
+    outlastsPatience: fc.boolean(),
     of: oneOf('token', 'token', 'userinfo', 'rule', 'store', 'page'),
   }),
   step(1, 'release', { index }),
