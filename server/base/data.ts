@@ -37,6 +37,10 @@ export function fill(template: string, values: Record<string, string | undefined
   return template.replace(/\{(\w+)\}/g, (whole, name: string) => own(values, name) ?? whole);
 }
 
+export function union<T>(a: T[], b: T[]): T[] {
+  return [...new Set([...a, ...b])];
+}
+
 export function mapValues<T, U>(
   map: Record<string, T>,
   change: (value: T) => U,

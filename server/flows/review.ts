@@ -1,10 +1,11 @@
 import { CloakroomError } from '../../shared/errors.js';
+import { union } from '../base/data.js';
 import { withDeadline } from '../base/deadline.js';
 import { asCloakroomError } from '../base/errors.js';
 import { isExpired, type Tokens } from '../base/grant.js';
 import type { Monitor } from '../base/monitor.js';
 import { SharedWork } from '../base/shared-work.js';
-import { doubtAbout, followClaims, withWatched } from '../oauth/claims.js';
+import { doubtAbout, followClaims } from '../oauth/claims.js';
 import type { Provider, Watched } from '../oauth/types.js';
 import type { PendingWrites } from '../sessions/pending-writes.js';
 import { isSameGrant, withConnection, type StoredConnection } from '../sessions/record.js';
@@ -55,13 +56,13 @@ export class Review {
   /** Has these claims followed from now on, and checked before the next decision. */
   async watch(ticket: Ticket, { provider, connection }: SignIn, claims: Watched): Promise<void> {
     const known = this.#watched({ provider, connection });
-    if (withWatched(known, claims).length === known.length) return;
+    if (union(known, claims).length === known.length) return;
     await this.parts.sessions.update(
       ticket,
       (session) => {
         const current = session.connections[provider.name];
         if (!current || !isSameGrant(current, connection)) return session;
-        const next = { ...current, watched: withWatched(current.watched ?? [], claims) };
+        const next = { ...current, watched: union(current.watched ?? [], claims) };
         const changes = this.open({ provider, connection: next }, next.tokens);
         return withConnection(session, provider.name, { ...next, ...changes });
       },
@@ -144,7 +145,7 @@ export class Review {
   #watched(signIn: SignIn): Watched {
     if (!isSignIn(signIn)) return [];
     const { provider, connection } = signIn;
-    return withWatched(this.parts.admission.watched(provider), connection.watched ?? []);
+    return union(this.parts.admission.watched(provider), connection.watched ?? []);
   }
 
   #doubt(signIn: SignIn): string | undefined {

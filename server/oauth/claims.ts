@@ -1,6 +1,6 @@
 // From what a provider says of someone to the `user` that a page sees.
 import type { User } from '../../shared/wire.js';
-import { asText, isJson, own, peek, pick, type Json } from '../base/data.js';
+import { asText, isJson, own, peek, pick, union, type Json } from '../base/data.js';
 import { secretsOf, type Grant, type Tokens } from '../base/grant.js';
 import type { Dialect } from '../presets/dialect.js';
 import type { Claims, Watched } from './types.js';
@@ -101,7 +101,7 @@ export function followClaims(
   return {
     user: { ...Object.fromEntries(kept), ...after, sub: user.sub },
     unsureClaims: unsure.length > 0 ? unsure : undefined,
-    idOnlyClaims: idOnlyClaims && withWatched(idOnlyClaims, gained),
+    idOnlyClaims: idOnlyClaims && union(idOnlyClaims, gained),
   };
 }
 
@@ -117,10 +117,6 @@ export function doubtAbout(
   const signed = tokens.idTokenFault && (idOnlyClaims ?? Object.keys(idClaimsOf(tokens, dialect)));
   const matters = signed && [ANY_CLAIM, ...signed].some((name) => judged.includes(name));
   return matters ? tokens.idTokenFault : undefined;
-}
-
-export function withWatched(names: string[], more: string[]): string[] {
-  return [...new Set([...names, ...more])];
 }
 
 function judgedClaims(user: User, watched: Watched): string[] {
