@@ -55,6 +55,8 @@ export interface Grant {
   unsureClaims?: string[];
   /** Claims that ID tokens have and the profile has not. Absent until both have been read. */
   idOnlyClaims?: string[];
+  /** The profile failed at the login and has not been read since, so every claim is an ID token's. */
+  profileUnread?: boolean;
   /** When the user last proved who they are to the provider: the ID token's `auth_time`. */
   authenticatedAt?: number;
   /** The resource indicators (RFC 8707) that the login asked for on behalf of APIs. */

@@ -62,15 +62,18 @@ export class Admission {
         { event: 'no_profile', provider: provider.name },
         `the profile was not read: ${outage.message}`,
       );
+    const isUnread = lacksProfile(gaps);
+    // With no ID token either, no later request could find out whom the rules are about.
+    if (identity && !user && isUnread && this.watched(provider).length > 0)
+      throw needsProfile(provider, gaps);
     const allow = identity && this.#site?.allow;
     if (!allow) return;
     // A function may look at any claim, so without the profile neither its yes nor its no is certain.
-    const isUnread = outage ?? (gaps?.profile && !gaps.tokenRefused);
     if (!user || (isUnread && typeof allow === 'function')) throw needsProfile(provider, gaps);
     const patience = this.config.limits.providerTimeoutSeconds * 1000;
     const objection = await withDeadline(consult(allow, user, provider), patience, noAnswer);
     if (!objection) return;
-    if (outage && objection.missing) throw needsProfile(provider, gaps);
+    if (isUnread && objection.missing) throw needsProfile(provider, gaps);
     this.#report('allow', provider, user, objection, explainGap(objection, gaps));
     throw new CloakroomError('not_allowed', 'This account is not allowed to sign in here.');
   }
@@ -126,6 +129,11 @@ export class Admission {
   }
 }
 
+/** Whether a login's profile gave no answer. One that does not take the token has nothing to say. */
+export function lacksProfile(gaps: NewGrant['gaps']): boolean {
+  return gaps?.profile !== undefined && !gaps.tokenRefused;
+}
+
 function noAnswer(): CloakroomError {
   const message = 'The "allow" function did not answer in time (limits.providerTimeoutSeconds).';
   return new CloakroomError('provider_unavailable', message);
@@ -135,7 +143,7 @@ function needsProfile({ name }: Provider, gaps: NewGrant['gaps']): CloakroomErro
   const reason = gaps?.profile?.message ?? 'Set "endpoints.userinfo".';
   return new CloakroomError(
     'provider_unavailable',
-    `"allow" needs the profile, and "${name}" gave none. ${reason}`,
+    `The rules of access need the profile, and "${name}" gave none. ${reason}`,
   );
 }
 

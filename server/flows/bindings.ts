@@ -41,6 +41,11 @@ export class Bindings {
     this.#challenges = new Box(parts.secrets, 'challenge');
   }
 
+  /** False if the store does not say. */
+  async isBound(ref: Ref): Promise<boolean> {
+    return (await this.parts.sessions.read(ref).catch(() => undefined))?.binding !== undefined;
+  }
+
   /** Only a sign-in's own reply may carry this. No cookie holds it, so a copy of those cannot register. */
   invite({ key }: Ref): string {
     return this.#challenge('registration', key);

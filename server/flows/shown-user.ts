@@ -13,8 +13,10 @@ export function checkShownUser(
   own?: Provider,
 ): void {
   const named = new URLSearchParams(shown.replace(/, ?/g, '&'));
+  // `subjects` outlive their connections. They say whose a session is until someone else comes.
+  const isTaken = providers.some(({ name, identity }) => identity && connections[name]);
   const subjectAt = ({ name }: Provider): string | undefined =>
-    connections[name]?.user?.sub ?? subjects[name] ?? undefined;
+    connections[name]?.user?.sub ?? (isTaken ? undefined : (subjects[name] ?? undefined));
   const isSame = (provider: Provider): boolean => named.get(provider.name) === subjectAt(provider);
   const isOther = (provider: Provider): boolean =>
     named.has(provider.name) && subjectAt(provider) !== undefined && !isSame(provider);

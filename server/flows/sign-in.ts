@@ -7,7 +7,7 @@ import type { Leases, Release } from '../sessions/leases.js';
 import type { DeviceLabel, SessionRecord, StoredConnection } from '../sessions/record.js';
 import type { Sessions } from '../sessions/sessions.js';
 import type { Ticket } from '../sessions/ticket.js';
-import { isSignIn, type Admission } from './admission.js';
+import { isSignIn, lacksProfile, type Admission } from './admission.js';
 import type { BindingRule } from './binding-rule.js';
 import type { LateProfiles } from './late-profiles.js';
 import type { Logouts } from './logout.js';
@@ -80,7 +80,7 @@ export class SignIns {
       throw error;
     });
     // Other rules may need what the profile would have said, so the next request asks for it again.
-    if (hasCode(gaps?.profile, 'provider_unavailable')) {
+    if (lacksProfile(gaps)) {
       const connection = { ...grant, generation: 1, confirmedUntil: Date.now() };
       Object.assign(grant, this.parts.review.open({ provider, connection }, grant.tokens));
     }

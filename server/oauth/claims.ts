@@ -73,7 +73,7 @@ export function toUser(claims: Json, sub: string): User {
  * that access depends on and that only the profile has.
  */
 export function followClaims(
-  { user, unsureClaims = [], idOnlyClaims, tokens: old }: Grant,
+  { user, unsureClaims = [], idOnlyClaims, profileUnread, tokens: old }: Grant,
   tokens: Tokens,
   watched: Watched,
   dialect: Dialect,
@@ -95,7 +95,7 @@ export function followClaims(
   const gained = Object.keys(after).filter((name) => !(name in user));
   // What the profile never had, only the ID token could confirm.
   const withdrawn = describesPerson(after)
-    ? unsure.filter((name) => idOnlyClaims?.includes(name))
+    ? unsure.filter((name) => profileUnread ?? idOnlyClaims?.includes(name))
     : [];
   const kept = Object.entries(user).filter(([name]) => !withdrawn.includes(name));
   return {
@@ -147,6 +147,7 @@ export function withProfile(
   return {
     user: toUser(Object.fromEntries(entries), user.sub),
     unsureClaims: undefined,
+    ...(profile && { profileUnread: undefined }),
     idOnlyClaims:
       profile && tokens.idToken
         ? (idOnlyClaims ?? Object.keys(signed)).filter((name) => !(name in source))

@@ -77,7 +77,7 @@ export interface LogoutClaims {
   jti?: string;
 }
 
-export type Claims = Pick<Grant, 'user' | 'unsureClaims' | 'idOnlyClaims'>;
+export type Claims = Pick<Grant, 'user' | 'unsureClaims' | 'idOnlyClaims' | 'profileUnread'>;
 /** The claims on which rules depend. A function's is `ANY_CLAIM`. */
 export type Watched = string[];
 

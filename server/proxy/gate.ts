@@ -76,9 +76,10 @@ export class Gate {
     const connections = await access.connections(visit, provider);
     const connection = await access.permit(visit, connections, provider, demand);
     // The stream was opened with the token of one account, and must not go on under another.
-    const isSameAccount =
-      isSameGrant(connection, pass.connection) ||
-      connection.user?.sub === pass.connection.user?.sub;
+    const { user } = pass.connection;
+    const isSameAccount = user
+      ? connection.user?.sub === user.sub
+      : isSameGrant(connection, pass.connection);
     if (!isSameAccount) throw loginRequired();
   }
 }

@@ -24,8 +24,10 @@ export class BindingRoutes {
   constructor(private readonly parts: Parts) {}
 
   /** For the reply that gives a browser a new session. One that lacks the feature ignores it. */
-  offer(res: ServerResponse, ticket: Ticket): void {
+  async offer(res: ServerResponse, ticket: Ticket): Promise<void> {
     const { site, bindings } = this.parts;
+    // A second load of its callback may find it bound, and a second key would look like a theft.
+    if (await bindings.isBound(ticket)) return;
     const path = new URL(site.authUrl + REGISTER_ROUTE).pathname;
     res.setHeader(
       'secure-session-registration',

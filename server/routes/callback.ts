@@ -119,7 +119,7 @@ export class Callbacks {
       const ticket = await this.parts.logins.finish(login, callback, visit);
       tickets.issue(ctx.res, ticket);
       // A session that has kept its ticket is bound already, or was never offered that.
-      if (ticket.id !== visit.ticket?.id) this.parts.binding?.offer(ctx.res, ticket);
+      if (ticket.id !== visit.ticket?.id) await this.parts.binding?.offer(ctx.res, ticket);
       return { login, ticket };
     } catch (error) {
       return { login, error };

@@ -42,7 +42,7 @@ export function connectRoutes(router: Router, parts: ConnectParts): void {
       if (visit.shown) await access.connections(visit);
       const ticket = await parts.logins.connect(provider, body, visit);
       tickets.issue(ctx.res, ticket);
-      if (ticket.id !== visit.ticket?.id) parts.binding?.offer(ctx.res, ticket);
+      if (ticket.id !== visit.ticket?.id) await parts.binding?.offer(ctx.res, ticket);
       return sessionStatus(await access.standing({ ...visit, ticket }));
     }),
   );

@@ -281,3 +281,17 @@ test('a step-up that brings no refresh token keeps that of a bound session', asy
   advanceClock(3601);
   expect([(await browser.call('/api/me')).status, site.refreshes()]).toEqual([200, 1]);
 });
+
+test('a second load of the callback is offered no second key', async () => {
+  const site = await startSite();
+  const browser = new BindingBrowser(site.url, SITE);
+  const callback = await browser.authorize({ provider: 'main' });
+  const cookie = browser.cookieHeader;
+  await browser.send(callback);
+  const again = await browser.send(callback, { headers: { cookie } });
+  expect([again.location, site.reasons(), (await browser.session()).authenticated]).toEqual([
+    `${SITE}/`,
+    [],
+    true,
+  ]);
+});

@@ -301,3 +301,12 @@ test('a stream on a connection that signs nobody in ends with its grant', async 
   advanceClock(EXPIRY);
   await eventually(() => expect(stream.isCut()).toBe(true));
 });
+
+test("a gateway's 400 ends nothing while a made-up code has no answer", async () => {
+  const { visitor, provider } = await start('id');
+  provider.intercept('token', ({ params }) =>
+    params.refresh_token ? { status: 400, body: { error: 'Bad Request' } } : { status: 429 },
+  );
+  advanceClock(EXPIRY);
+  expect([await api(visitor), await DOORS.protect(visitor)]).toEqual([503, 200]);
+});

@@ -1,6 +1,6 @@
 // What a profile that fails, or is late, may and may not do to someone's access.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { startApi } from '../support/api.js';
 import { DOORS, openStream, startDoors } from '../support/doors.js';
 import { startBff, startProvider, startRig } from '../support/rig.js';
@@ -110,7 +110,7 @@ test('a device code is not sent again after the profile failed once', async () =
 });
 
 /** A provider with no ID token, whose profile comes only when the test lets it. */
-async function startWithLateProfile() {
+async function startWithLateProfile(options = {}) {
   const provider = await startProvider();
   const api = await startApi(provider.introspect);
   onTestFinished(api.close);
@@ -121,6 +121,7 @@ async function startWithLateProfile() {
   const site = await startBff({
     providers: { main: { ...client, endpoints, scopes: ['read'], dialect } },
     apis: { '/api': { target: api.url } },
+    ...options,
   });
   const profile = createGate();
   provider.intercept('userinfo', () => profile.opened.then(() => undefined));
@@ -148,4 +149,48 @@ test('a browser and a TV whose profile is late do not stay in after endSessions'
   profile.open();
   for (const device of [browser, tv])
     await eventually(async () => expect((await device.session()).authenticated).toBe(false));
+});
+
+test('a role goes with its ID token where the profile has always been blocked', async () => {
+  const site = await startDoors({
+    protect: { '/private': ADMINS },
+    script: { idTokenClaims: ADMINS },
+  });
+  site.provider.intercept('userinfo', () => ({ status: 403, body: { message: 'Wrong audience' } }));
+  const visitor = await site.signedIn();
+  expect(await DOORS.protect(visitor)).toBe(200);
+  site.provider.options.idTokenClaims = {};
+  advanceClock(3 * 86_400);
+  expect([await DOORS.protect(visitor), await DOORS['/session'](visitor)]).toEqual([403, 200]);
+});
+
+describe.each([
+  ['404', { status: 404 }],
+  ['a welcome page', { body: '<html>Welcome' }],
+])('a profile that answers a login with %s', (_name, reply) => {
+  test('is no refusal, and costs no session', async () => {
+    const site = await startDoors({ allow: ADMINS });
+    site.provider.intercept('userinfo', () => ({ body: { sub: 'user-1', ...ADMINS } }));
+    const visitor = await site.signedIn();
+    site.provider.intercept('userinfo', () => reply);
+    expect((await visitor.login()).location).toMatch(/=provider_unavailable$/);
+    expect(await DOORS.protect(visitor)).toBe(200);
+  });
+
+  test('is asked again before a function judges the user', async () => {
+    const site = await startDoors({ protect: { '/private': (user) => !user.banned } });
+    site.provider.intercept('userinfo', () => ({ body: { sub: 'user-1', banned: true } }));
+    const mend = site.provider.intercept('userinfo', () => reply);
+    const visitor = site.visitor();
+    await visitor.login();
+    mend();
+    expect(await DOORS.protect(visitor)).toBe(403);
+  });
+});
+
+test('where there are rules, a login that cannot say who it is makes no session', async () => {
+  const { provider, visitor, profile } = await startWithLateProfile({ protect: { '/a': ADMINS } });
+  provider.intercept('userinfo', () => ({ status: 503 }));
+  profile.open();
+  expect((await visitor().login()).location).toMatch(/=provider_unavailable$/);
 });

@@ -174,3 +174,17 @@ test('a page under two rules sends the user to the login that is lacking', async
   }
   expect(asked.sort()).toEqual(['main', 'second']);
 });
+
+test('a session that another person has taken over is theirs, whatever is left of the first', async () => {
+  const third = await startProvider();
+  const second = await startProvider();
+  const site = await startDoors({
+    providers: { second: second.config, files: { ...third.config, identity: false } },
+  });
+  const visitor = await site.signedIn({ provider: 'main' });
+  await visitor.login({ provider: 'files' });
+  await visitor.post('/auth/logout', { provider: 'main' });
+  await visitor.login({ provider: 'second' });
+  const headers = { 'x-cloakroom-for': 'main=user-1, files=user-1' };
+  expect((await visitor.call('/private', { method: 'POST', headers })).error).toBe('user_changed');
+});

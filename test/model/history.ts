@@ -294,7 +294,8 @@ class History {
   async #collect({ browser, provider, sub, login, claims, at, fate }: Approval) {
     const { model } = this;
     this.#approval = undefined;
-    const { json } = await this.#browser(browser).post('/auth/device/poll');
+    const tv = this.#browser(browser);
+    const { json } = await tv.post('/auth/device/poll');
     const isApproved = json.status === 'approved';
     const age = (Date.now() - at) / 1000;
     const signedIn = model.hasIdentity(provider);
@@ -304,6 +305,10 @@ class History {
       throw new Fault(
         `a TV whose login was ${fate ?? 'approved'} got "${json.status ?? json.error}"`,
       );
+    // A device login that starts a session of its own is offered no binding.
+    const isNew = (session) => model.startsAnew(session, provider, sub, signedIn);
+    if (isApproved && tv instanceof BindingBrowser && model.possible[browser].some(isNew))
+      tv.bound = undefined;
     if (isApproved) model.signIn(browser, provider, sub, { login, ...claims, signedIn });
   }
 

@@ -145,7 +145,7 @@ export class Model {
   /** Other connections come along, unless the person has changed or `allow` refuses one of them. */
   startsAnew(old: Session, name: string, sub: string, signedIn: boolean) {
     const isAnother = signedIn && (old.subjects[name] ?? sub) !== sub;
-    return isAnother || this.#isRefused(without(old, name));
+    return old === NONE || isAnother || this.#isRefused(without(old, name));
   }
 
   /** `allow`'s no at a login holds for the same person's session, unless that counts for nothing already. */

@@ -61,7 +61,7 @@ export function isGatewayPage(error: unknown): error is Refusal & { astray: 'pag
 }
 
 export function hasOAuthError(error: unknown): boolean {
-  return error instanceof Refusal && error.hasOAuthError;
+  return isVerdict(error) && error.hasOAuthError;
 }
 
 /** For a call with no probe to go by: a page, or a 403 with no OAuth error, is a firewall's answer. */
@@ -72,7 +72,7 @@ export function throwBlockedAsOutage(error: unknown): never {
 
 /** Whether a resource has said that it does not take this token. */
 export function refusesToken(error: unknown): boolean {
-  return hasOAuthError(error) || (error instanceof Refusal && error.status === 401);
+  return isVerdict(error) && (error.hasOAuthError || error.status === 401);
 }
 
 /** An outage, as far as anyone can tell, although it came as a refusal. */

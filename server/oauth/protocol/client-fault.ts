@@ -31,10 +31,8 @@ export async function clearClient(
 
   // glewlwyd, for one, answers a wrong secret and a dead token with the same empty 400.
   const failure = await probeClient(server, redirectUri);
-  // A 400 in words of its own is the provider's, however it takes a made-up code, unless in the same.
   if (
-    reason &&
-    status === 400 &&
+    hasOwnCode(refusal) &&
     !isSameRefusal(failure, refusal) &&
     !isRefusal(failure, 'invalid_client')
   )
@@ -43,6 +41,11 @@ export async function clearClient(
   if (isRefusal(failure, 'unauthorized_client') && (await mayStartDevice(server))) return;
   if (isClientFault(failure) || hasCode(failure, 'provider_unavailable')) throw failure;
   if (isGatewayPage(failure) || isSameRefusal(failure, refusal)) throw blocked(refusal);
+}
+
+/** A 400 with a code such as `refresh_token_expired` is a provider's, however that takes a made-up code. */
+function hasOwnCode({ status, reason = '' }: Refusal): boolean {
+  return status === 400 && /^[a-z]+(?:_[a-z]+)+$/.test(reason) && reason !== 'bad_request';
 }
 
 /** The rest of the body is not compared, since a firewall puts each request's id there. */

@@ -40,6 +40,7 @@ export async function completeGrant(
     identity: identity && server.setup.identity,
     ...(user && { user: toUser({ ...unsigned, ...user }, user.sub) }),
     ...(idOnlyClaims && { idOnlyClaims }),
+    ...(failure && claims && { profileUnread: true }),
     ...(typeof claims?.auth_time === 'number' && { authenticatedAt: claims.auth_time * 1000 }),
     ...(sid && { sid }),
     ...tenants,

@@ -71,19 +71,20 @@ export async function settleClaims(
     const wasRead = !tokens.idToken || idOnlyClaims;
     if (!wasRead && canDoWithout(grant, error)) return withProfile(grant, undefined, dialect);
     // To a function, a claim that has gone may mean a ban that is lifted.
-    const isNo = justIssued && hasOAuthError(error) && !hasCode(error, 'provider_unavailable');
+    const isNo = justIssued && hasOAuthError(error);
     if (isNo && !grant.unsureClaims?.includes(ANY_CLAIM)) return withProfile(grant, {}, dialect);
     throw error;
   }
 }
 
 /** For a profile that has never been read, and may never be: whether the ID token has the last word. */
-function canDoWithout({ user, unsureClaims = [] }: Grant, error: unknown): boolean {
+function canDoWithout({ user, unsureClaims = [], profileUnread }: Grant, error: unknown): boolean {
   if (hasCode(error, 'provider_unavailable') && !(error instanceof Blocked)) return false;
   if (refusesToken(error)) return true;
   if (unsureClaims.includes(ANY_CLAIM)) return false;
-  // The oldest records do not say that their claims came from the profile.
-  return !(error instanceof Blocked && unsureClaims.some((name) => user?.[name] !== undefined));
+  if (profileUnread || !(error instanceof Blocked)) return true;
+  // The oldest records do not say whether their claims came from the profile.
+  return !unsureClaims.some((name) => user?.[name] !== undefined);
 }
 
 function otherSubject({ name }: AuthServer): CloakroomError {
