@@ -39,6 +39,13 @@ export const SESSION_DOOR: AskableDoor = {
 
 export const PAGE_DOOR: AskableDoor = { name: '/private', kind: 'protect', ask: get('/private') };
 
+export const userDoor = (token: string): AskableDoor => ({
+  name: `/${token}/user`,
+  kind: 'user API',
+  token,
+  ask: get(`/${token}/user`),
+});
+
 export const resourcesOf = ({ picksResource, audiences }: Config['providers'][number]) =>
   Array.from({ length: picksResource ? 1 : audiences }, (_, index) => `urn:api${index}`);
 
@@ -98,7 +105,7 @@ export function doorsOf(config: Config, describe: Describe): AskableDoor[] {
       const { name: apiOf } = provider;
       const token = apiOf;
       return [
-        door('user API', `/${apiOf}/user`, { token }),
+        userDoor(token),
         door('user API', `/${apiOf}/user-admin`, { token, apiOf, admin: true }),
         door('optional API', `/${apiOf}/optional`, { token, optional: true }),
         door('app API', `/${apiOf}/app`, { app: apiOf }),

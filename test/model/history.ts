@@ -4,7 +4,7 @@ import { BindingBrowser } from '../binding/browser.js';
 import { follow, submit } from '../flows/pairing.js';
 import { Visitor } from '../support/visitor.js';
 import { clock } from './clock.js';
-import { doorsOf, PAGE_DOOR, SESSION_DOOR, type AskableDoor } from './doors.js';
+import { doorsOf, PAGE_DOOR, SESSION_DOOR, userDoor, type AskableDoor } from './doors.js';
 import { Model, type Claims } from './model.js';
 import { TOKEN_MARK } from './provider.js';
 import { BROWSERS, type Config, type Scenario, type Step } from './scenarios.js';
@@ -16,6 +16,7 @@ const BACKOFF_SECONDS = 31;
 const STUCK_MS = 300;
 /** A slow request may have had no answer, or hold a ticket that a login has replaced since. */
 const ALWAYS_ALLOWED_LATE = ['503', '401', '401 []', '200 visitor'];
+const OF_NO_ACCOUNT = ['tokens expire', 'release', 'recover', 'restart', 'poll as the TV'];
 const EMPTY_RULES = { unset: { groups: undefined }, 'no claims': { claims: {} } };
 
 /** A way in which the BFF departs from the model. */
@@ -88,19 +89,16 @@ class History {
     this.#browsers = Array.from({ length: BROWSERS }, () => new Browser('', PUBLIC_URL));
   }
 
-  /** Puts a provider's name and a subject in place of the indexes that pick them. */
-  resolve({ at = 0, account, ...step }: Step & { at?: number; account?: number }) {
+  /** Puts a browser, a provider's name and a subject in place of the indexes that pick them. */
+  resolve({ at, account, ...step }: Step & { at?: number; account?: number }) {
     const { providers } = this.config;
-    const connected = this.model.possible.flatMap(([{ connections }]) =>
-      Object.entries(connections).map(([provider, { sub }]) => ({ provider, sub })),
+    if (at !== undefined) return { provider: providers[at % providers.length].name, ...step };
+    if (account === undefined || OF_NO_ACCOUNT.includes(step.kind)) return step;
+    const connected = this.model.possible.flatMap(([{ connections }], browser) =>
+      Object.entries(connections).map(([provider, { sub }]) => ({ browser, provider, sub })),
     );
-    const picked = connected[account % connected.length] ?? {
-      provider: providers[0].name,
-      sub: 'ada',
-    };
-    if (step.kind === 'sign in')
-      return { provider: providers[at % providers.length].name, ...step };
-    return { ...step, ...(account !== undefined && picked) };
+    const nobody = { browser: 0, provider: providers[0].name, sub: 'ada' };
+    return { ...(connected[account % connected.length] ?? nobody), ...step };
   }
 
   /** Says whether the step applied. */
@@ -325,11 +323,11 @@ class History {
     this.#doubtApproval();
   }
 
-  async #hold({ browser, of, door: index, outlastsPatience }) {
+  async #hold({ browser, provider, of, door: index, outlastsPatience }) {
     const { model, site } = this;
     if (this.#held.some((held) => held.browser === browser)) return false;
     const doors = this.#doors();
-    const door = of === 'page' ? PAGE_DOOR : doors[index % doors.length];
+    const door = of === 'page' ? PAGE_DOOR : (doors[index % doors.length] ?? userDoor(provider));
     this.#expire();
     model.isSlow = true;
     clock.isHurried ||= outlastsPatience;

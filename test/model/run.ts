@@ -15,7 +15,7 @@ import { scenario, type Scenario, type Step } from './scenarios.js';
 import { shrink } from './shrink.js';
 
 /** With `--keep-going`, a failure that reads like this many earlier ones is not shrunk. */
-const ALIKE = 3;
+const ALIKE = 2;
 
 const { values: options } = parseArgs({
   options: {

@@ -46,9 +46,6 @@ const at = oneOf(0, 0, 1, 2);
 const sub = oneOf('ada', 'ada', 'ada', 'bob');
 const index = fc.nat(30);
 
-/** Picks one of the accounts that some browser has connected. */
-const account = fc.nat(5);
-
 const step = <const Kind, Shape>(
   weight: number,
   kind: Kind,
@@ -60,23 +57,29 @@ const step = <const Kind, Shape>(
 });
 
 const twice = oneOf(false, false, false, false, false, false, false, true);
-const signIn = step(4, 'sign in', { browser, at, sub, twice });
+const newSignIn = step(2, 'sign in', { browser, at, sub, twice });
+const expiry = step(2, 'tokens expire', {});
+const release = step(1, 'release', { index });
+const hold = step(1, 'tokens expire, and a reply is held', {
+  door: fc.option(index, { nil: undefined, freq: 2 }),
+  outlastsPatience: fc.boolean(),
+  of: oneOf('token', 'token', 'userinfo', 'rule', 'store', 'page'),
+});
 
-/** `tokens expire` is in every run, since little is learnt without it. */
-const OPTIONAL_STEPS = [
-  signIn,
-  step(2, 'change account', { browser, account }),
-  step(2, 'step up', { browser, account }),
-  step(2, 'disconnect', { browser, account }),
-  step(1, 'log out', { browser }),
-  step(2, 'end sessions', { account, by: oneOf('operator', 'provider') }),
-  step(1, 'end others', { browser }),
-  step(2, 'approve a TV', { browser: oneOf(1, 0), account }),
+const ACTIONS = [
+  newSignIn,
+  step(2, 'sign in', { twice }),
+  step(2, 'change account', {}),
+  step(2, 'step up', {}),
+  step(1, 'disconnect', {}),
+  step(1, 'log out', {}),
+  step(1, 'end sessions', { by: oneOf('operator', 'provider') }),
+  step(1, 'end others', {}),
+  step(1, 'approve a TV', { browser: oneOf(1, 0) }),
   step(1, 'poll as the TV', {}),
-  step(5, 'toggle', { account, claim: oneOf('admin', 'staff', 'suspended') }),
-  step(1, 'kill grants', { account }),
-  step(4, 'outage', {
-    account,
+  step(5, 'toggle', { claim: oneOf('admin', 'admin', 'staff', 'suspended') }),
+  step(1, 'kill grants', {}),
+  step(3, 'outage', {
     of: oneOf('token', 'token', 'userinfo', 'userinfo', 'keys', 'rule', 'store'),
     as: oneOf(...Object.keys(FAILURES)),
   }),
@@ -87,26 +90,39 @@ const OPTIONAL_STEPS = [
     flipIdentity: oneOf(undefined, undefined, undefined, 0, 1, 2),
     emptyRule: oneOf(undefined, undefined, undefined, undefined, undefined, 'unset', 'no claims'),
   }),
-  step(4, 'tokens expire, and a reply is held', {
-    browser,
-    door: index,
-    outlastsPatience: fc.boolean(),
-    of: oneOf('token', 'token', 'userinfo', 'rule', 'store', 'page'),
-  }),
-  step(1, 'release', { index }),
 ];
-const anyStep = fc.oneof(...OPTIONAL_STEPS, step(4, 'tokens expire', {}));
-const MAX_STEPS = 20;
+const anyStep = fc.oneof(...ACTIONS, expiry, hold, release);
+const actions = fc.array(fc.oneof(...ACTIONS), { maxLength: 4, size: 'max' });
 
-/** A run leaves out some kinds of step, so that the rest meet each other more often. */
+/**
+ * A few steps about one of the accounts that some browser has connected. Independent steps would
+ * seldom fall between the start and the end of one slow reply, or within one token's life.
+ */
+const episode = fc
+  .tuple(
+    fc.nat(5),
+    fc.oneof(
+      fc.array(anyStep, { maxLength: 4 }),
+      fc.tuple(actions, expiry.arbitrary).map((parts) => parts.flat()),
+      fc.tuple(hold.arbitrary, actions, release.arbitrary).map((parts) => parts.flat()),
+    ),
+  )
+  .map(([account, steps]) => steps.map((one) => ({ ...one, account })));
+
+const MAX_STEPS = 24;
+
+/** A run leaves out some kinds of action, so that the rest meet each other more often. */
 const steps = fc
   .tuple(
-    fc.array(signIn.arbitrary, { minLength: 1, maxLength: 4 }),
-    fc.array(anyStep, { maxLength: 50, size: 'max' }),
-    fc.subarray(OPTIONAL_STEPS.map(({ kind }) => kind as string)),
+    fc.array(newSignIn.arbitrary, { minLength: 1, maxLength: 4 }),
+    fc.array(episode, { minLength: 1, maxLength: 10, size: 'max' }),
+    fc.subarray(ACTIONS.map(({ kind }) => kind as string)),
   )
-  .map(([first, rest, leftOut]) =>
-    [...first, ...rest.filter(({ kind }) => !leftOut.includes(kind))].slice(0, MAX_STEPS),
+  .map(([first, episodes, leftOut]) =>
+    [...first, ...episodes.flat().filter(({ kind }) => !leftOut.includes(kind))].slice(
+      0,
+      MAX_STEPS,
+    ),
   );
 
 /** With `admins`, everyone starts in the group `admin`. */
