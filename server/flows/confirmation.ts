@@ -63,22 +63,23 @@ export class Confirmations {
   async #check(ticket: Ticket, { caller, keeper }: Visit, signIn: SignIn): Promise<void> {
     const { refresher, review, logouts } = this.parts;
     const { provider, connection } = signIn;
-    const canRefresh = provider.canRefresh(connection.tokens);
+    const hasRefreshToken = provider.canRefresh(connection.tokens);
     const isOverdue = this.isOverdue(connection);
+    // A rotated token that might be lost is risked only when there is no other way.
+    const canRefresh = !keeper || isOverdue;
 
     if (!isExpired(connection.tokens)) {
-      await review.checkBackoff(ticket, signIn);
+      await review.checkBackoff(ticket, signIn, canRefresh);
       try {
-        return await review.run(ticket, signIn, { justIssued: !canRefresh });
+        return await review.run(ticket, signIn, { justIssued: !hasRefreshToken, canRefresh });
       } catch (error) {
-        if (!canRefresh || !hasCode(error, 'provider_error')) throw error;
+        if (!hasRefreshToken || !hasCode(error, 'provider_error')) throw error;
       }
-    } else if (!canRefresh) {
+    } else if (!hasRefreshToken) {
       return isOverdue ? logouts.endDead(ticket, signIn) : undefined;
     }
 
-    // A rotated token that might be lost is risked only when there is no other way.
-    if (keeper && !isOverdue) return;
+    if (!canRefresh) return;
     if (keeper === 'nothing') throw cannotKeep();
     await refresher.refresh({ ticket, signIn, caller, occasion: 'confirming' });
   }

@@ -74,10 +74,14 @@ export class Review {
    * Resolves once the answer, yes or no, is stored. Rejects while there is none, with
    * `provider_error` if it may take new tokens to get one. An answer that comes later still counts.
    */
-  run(ticket: Ticket, signIn: SignIn, { justIssued = false } = {}): Promise<void> {
+  run(
+    ticket: Ticket,
+    signIn: SignIn,
+    { justIssued = false, canRefresh = true } = {},
+  ): Promise<void> {
     const { backoff, monitor } = this.parts;
     const { provider, connection } = signIn;
-    const id = backoffIdOf(ticket, signIn);
+    const id = backoffIdOf(ticket, signIn, canRefresh);
     return this.#running.run(`${id} ${versionOf(connection)}`, async () => {
       try {
         await withDeadline(this.#ask(ticket, signIn, justIssued), PATIENCE, () => slow(provider));
@@ -91,8 +95,8 @@ export class Review {
   }
 
   /** Throws the last failure again, unless it is time for another try. */
-  checkBackoff(ticket: Ticket, signIn: SignIn): Promise<void> {
-    return this.parts.backoff.check(backoffIdOf(ticket, signIn), false);
+  checkBackoff(ticket: Ticket, signIn: SignIn, canRefresh: boolean): Promise<void> {
+    return this.parts.backoff.check(backoffIdOf(ticket, signIn, canRefresh), false);
   }
 
   async #ask(ticket: Ticket, asked: SignIn, justIssued: boolean): Promise<void> {
@@ -154,8 +158,13 @@ export class Review {
   }
 }
 
-function backoffIdOf({ key }: Ticket, { provider, connection }: SignIn): string {
-  return [key, provider.name, connection.id, 'review'].join(' ');
+/** Requests that cannot go on to a refresh wait apart, or they could take every turn from those that can. */
+function backoffIdOf(
+  { key }: Ticket,
+  { provider, connection }: SignIn,
+  canRefresh: boolean,
+): string {
+  return [key, provider.name, connection.id, 'review', canRefresh].join(' ');
 }
 
 /** All that a review's answer depends on. */

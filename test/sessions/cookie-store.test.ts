@@ -188,3 +188,18 @@ test('one stale request at another instance does not sign the browser out', asyn
   visitor.base = a.url;
   expect((await visitor.call('/api/me')).status).toBe(200);
 });
+
+test('calls to /verify, which cannot refresh, do not keep a page from doing so', async () => {
+  const rig = await startRig({
+    store: 'cookie',
+    allow: { groups: ['staff'] },
+    script: { idTokenClaims: { groups: ['staff'] } },
+  });
+  const visitor = await rig.signedIn();
+  rig.provider.options.idTokenClaims = { exp: 1 };
+  await visitor.post('/auth/refresh');
+  rig.provider.options.idTokenClaims = { groups: [] };
+  advanceClock(31);
+  await visitor.send('/auth/verify');
+  expect((await visitor.session()).authenticated).toBe(false);
+});
