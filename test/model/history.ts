@@ -375,8 +375,8 @@ class History {
     const { model } = this;
     clock.isHurried = false;
     const calls = () => Object.values(this.site.providers).flatMap(({ calls }) => calls).length;
-    // A waiter looks at a lease ten times a second.
-    for (let seen = -1; seen !== calls(); await sleep(130)) seen = calls();
+    // A write that the store has refused is tried again four times a second, and a lease polled more often.
+    for (let seen = -1; seen !== calls(); await sleep(280)) seen = calls();
     clock.advance(BACKOFF_SECONDS);
     this.#allowUnasked();
     model.isSlow = false;
