@@ -1,19 +1,19 @@
 import type { Config } from './config/schema.js';
-import type { Admission } from './flows/admission.js';
-import type { BindingRule } from './flows/binding-rule.js';
-import { Bindings } from './flows/bindings.js';
-import { DeviceLogins } from './flows/device.js';
-import { LateProfiles } from './flows/late-profiles.js';
-import { Logins } from './flows/login.js';
-import { Pairings } from './flows/pairing.js';
-import { Redemptions } from './flows/redemptions.js';
-import type { Review } from './flows/review.js';
-import { SignIns } from './flows/sign-in.js';
-import type { SignOuts } from './flows/sign-outs.js';
+import { Bindings } from './features/binding/bindings.js';
+import type { BindingRule } from './features/binding/check.js';
+import { BindingRoutes } from './features/binding/routes.js';
+import { Pairings } from './features/pairing/pairings.js';
+import type { Admission } from './flows/access/policies.js';
+import { Logins } from './flows/login/browser-login.js';
+import { DeviceLogins } from './flows/login/device-login.js';
+import { LateProfiles } from './flows/login/late-profiles.js';
+import { Redemptions } from './flows/login/redemptions.js';
+import { SignIns } from './flows/login/session-issuer.js';
+import type { SignOuts } from './flows/logout/logout-times.js';
+import type { Review } from './flows/refresh/claims-check.js';
 import { createRateLimiter } from './http/rate-limit.js';
 import { createAuthApp, type AppParts } from './routes/app.js';
-import { BindingRoutes } from './routes/binding.js';
-import type { AuthApp } from './routes/entrance.js';
+import type { AuthApp } from './routes/auth-routes.js';
 import type { Storage } from './sessions/storage.js';
 
 type MadeHere =

@@ -2,7 +2,7 @@ import { parseArgs } from 'node:util';
 import type { SessionSummary } from '../../shared/wire.js';
 import { assemble, type Core } from '../assemble.js';
 import { loadConfig } from '../config/load.js';
-import { idOf } from '../flows/devices.js';
+import { idOf } from '../flows/logout/user-sessions.js';
 import type { Provider } from '../oauth/types.js';
 import { Failure, UsageError } from './failure.js';
 import { CONFIG_OPTION } from './options.js';

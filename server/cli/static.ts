@@ -6,7 +6,7 @@ import send from 'send';
 import type { LoadedConfig } from '../config/load.js';
 import { covers, isSecretFile } from '../config/secret-paths.js';
 import { siteOf } from '../config/site.js';
-import { ProtectedPaths } from '../routes/protected-paths.js';
+import { ProtectedPaths } from '../routes/protect/paths.js';
 import { Failure } from './failure.js';
 
 interface Pages {

@@ -1,8 +1,8 @@
 import { mapValues } from '../base/data.js';
+import { GUEST_GRANT, nprProxyConflicts } from '../features/npr/config.js';
+import { pairingConflicts } from '../features/pairing/config.js';
 import { apiConflicts } from './api.js';
 import { isInsecure } from './fields.js';
-import { GUEST_GRANT, nprProxyConflicts } from './npr.js';
-import { pairingConflicts } from './pairing.js';
 import { configError, problemsOf, providerChoice, wording, type Problem } from './problems.js';
 import { providerAddresses, providerSchema } from './provider.js';
 import { judgedProviderProblems } from './rules.js';

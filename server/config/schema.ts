@@ -1,6 +1,8 @@
 import { z } from 'zod';
 import { DEFAULT_BASE_PATH } from '../../shared/names.js';
 import type { Logger } from '../base/logger.js';
+import { nprProxySchema } from '../features/npr/config.js';
+import { pairingSchema } from '../features/pairing/config.js';
 import { apiSchema } from './api.js';
 import { devSchema } from './dev.js';
 import type { RedisClient, Sealer, Store } from './extensions.js';
@@ -13,8 +15,6 @@ import {
   sitePrefix,
   withMethods,
 } from './fields.js';
-import { nprProxySchema } from './npr.js';
-import { pairingSchema } from './pairing.js';
 import { providerSchema } from './provider.js';
 import { allowSchema } from './rules.js';
 

@@ -4,7 +4,7 @@ import { mergeDialects, type Dialect } from '../presets/dialect.js';
 import { presets, type PresetName } from '../presets/index.js';
 import { host, type Endpoints, type Preset, type Setting } from '../presets/preset.js';
 import type { Audience } from './api.js';
-import { detourOf, moveTo, type Detour } from './detour.js';
+import { detourOf, moveTo, type Detour } from './internal-url.js';
 import type { ProviderConfig } from './provider-fields.js';
 
 /** A provider's configuration with its preset worked in. */

@@ -3,7 +3,7 @@ import { finished } from 'node:stream/promises';
 import { hostBodies } from '../http/body.js';
 import type { MountedRequest } from './mounts.js';
 import { carryCookies, passGuard } from './node.js';
-import type { Switchboard } from './switchboard.js';
+import type { Switchboard } from './router.js';
 
 /** As much of a Koa context as is needed, so that any version of Koa and of its types will do. */
 export interface KoaContext {

@@ -10,8 +10,8 @@ import { sendError } from '../http/errors.js';
 import { isGone } from '../http/http2.js';
 import { isEventStream } from '../http/streams.js';
 import { HandshakeResponse, isWebSocket, replyOn } from '../proxy/websocket.js';
-import type { Guard } from '../routes/protection.js';
-import type { Switchboard } from './switchboard.js';
+import type { Guard } from '../routes/protect/guards.js';
+import type { Switchboard } from './router.js';
 
 /** HTTP/2's pair does the work of the other, but for what `http/http2.ts` lists. */
 export type NodeRequest = IncomingMessage | Http2ServerRequest;

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { CloakroomError } from '../../shared/errors.js';
-import type { Visit } from '../flows/visit.js';
-import type { Visits } from '../http/visits.js';
+import type { Visit } from '../flows/context.js';
+import type { Visits } from '../http/contexts.js';
 import type { NodeRequest } from './node.js';
 import { requestOf } from './web-request.js';
 

@@ -4,9 +4,9 @@ import type { User } from '../../shared/wire.js';
 import { parseWith } from '../config/parse-with.js';
 import { configError } from '../config/problems.js';
 import { allowSchema, judgedProviderProblems } from '../config/rules.js';
-import type { Access } from '../flows/access.js';
-import type { Demand } from '../flows/admission.js';
-import type { Visits } from '../http/visits.js';
+import type { Access } from '../flows/access/access.js';
+import type { Demand } from '../flows/access/policies.js';
+import type { Visits } from '../http/contexts.js';
 import type { Providers } from '../oauth/providers.js';
 import { visitOf, type AnyRequest } from './requests.js';
 

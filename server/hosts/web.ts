@@ -4,10 +4,10 @@ import { keepPrivate, keepUnstored } from '../http/caching.js';
 import { sendError } from '../http/errors.js';
 import { isEventStream } from '../http/streams.js';
 import { isWebSocket } from '../proxy/websocket.js';
-import type { Guard } from '../routes/protection.js';
+import type { Guard } from '../routes/protect/guards.js';
 import { notFound } from './node.js';
 import { isWebRequest } from './requests.js';
-import type { Answer, Switchboard } from './switchboard.js';
+import type { Answer, Switchboard } from './router.js';
 import { WebRequest } from './web-request.js';
 import { WebResponse } from './web-response.js';
 

@@ -1,7 +1,7 @@
 import { CloakroomError } from '../../shared/errors.js';
 import { fill, mapValues } from '../base/data.js';
 import type { Tokens } from '../base/grant.js';
-import { moveTo, toOutside } from '../config/detour.js';
+import { moveTo, toOutside } from '../config/internal-url.js';
 import type { Setup } from '../config/setup.js';
 import { homesOf } from './dialects/api-origin.js';
 import { callerHeaders } from './dialects/caller.js';

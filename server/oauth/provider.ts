@@ -1,14 +1,14 @@
 import { CloakroomError } from '../../shared/errors.js';
 import { mapValues } from '../base/data.js';
 import type { Audience } from '../config/api.js';
-import { toInside } from '../config/detour.js';
+import { toInside } from '../config/internal-url.js';
 import type { ProviderConfig } from '../config/provider-fields.js';
 import { resolveSetup } from '../config/setup.js';
 import { createPresenter } from './credential.js';
 import { deferred } from './deferred.js';
 import { callbackRefusal } from './dialects/callback-refusal.js';
 import { isForAnApi, isMisdirected } from './misdirected.js';
-import { isBetween, partiesOf } from './parties.js';
+import { isBetween, partiesOf } from './registration.js';
 import type { Provider, ProviderLimits } from './types.js';
 
 /** What the rest of the configuration says of a provider. */

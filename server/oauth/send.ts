@@ -1,6 +1,6 @@
 import { CloakroomError } from '../../shared/errors.js';
 import { hasCode } from '../base/errors.js';
-import { toInside, type Detour } from '../config/detour.js';
+import { toInside, type Detour } from '../config/internal-url.js';
 import { send, type Outgoing, type Reply } from './transport.js';
 import type { ProviderLimits } from './types.js';
 

@@ -1,6 +1,6 @@
 import { audienceOf, type ApiConfig, type Audience } from '../config/api.js';
 import type { Config } from '../config/schema.js';
-import type { Demand } from '../flows/admission.js';
+import type { Demand } from '../flows/access/policies.js';
 import type { Providers } from '../oauth/providers.js';
 import type { Provider } from '../oauth/types.js';
 

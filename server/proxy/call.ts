@@ -21,16 +21,16 @@ import { isEventStream, type Streams } from '../http/streams.js';
 import type { Tickets } from '../http/tickets/tickets.js';
 import type { Providers } from '../oauth/providers.js';
 import type { Api } from './apis.js';
-import type { Connections } from './connections.js';
+import type { Gate, GateParts, Pass } from './credential.js';
 import { apiFailure, oversizeWarning } from './failures.js';
-import type { Gate, GateParts, Pass } from './gate.js';
 import { requestHeaders, responseHeaders } from './headers.js';
 import { hasLinks, rewriteLinks } from './links.js';
-import type { Outbox } from './outbox.js';
 import { addParams, hideParams, type Outgoing } from './params.js';
 import { upstreamPath } from './path.js';
+import type { Connections } from './pools.js';
 import { Relay, type RelayHooks } from './relay.js';
 import { HandshakeResponse } from './websocket.js';
+import type { Outbox } from './write-batcher.js';
 
 /** RFC 9110, 9.2.1: these change nothing, so they may be sent again. */
 const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS'];

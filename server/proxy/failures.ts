@@ -2,7 +2,7 @@ import { CloakroomError } from '../../shared/errors.js';
 import { explainFailure } from '../base/outbound-failures.js';
 import { outboundProxyFor } from '../config/outbound-proxy.js';
 import type { Api } from './apis.js';
-import { MAX_REPLY_HEAD_BYTES } from './connections.js';
+import { MAX_REPLY_HEAD_BYTES } from './pools.js';
 
 /** What to tell the page and the log of a call that brought no reply. */
 export function apiFailure(error: NodeJS.ErrnoException, api: Api, origin: string): CloakroomError {

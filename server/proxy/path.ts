@@ -1,6 +1,6 @@
 import { CloakroomError } from '../../shared/errors.js';
+import { foldCase, readingsOf } from '../http/path-variants.js';
 import { isUnder, pathOf } from '../http/paths.js';
-import { foldCase, readingsOf } from '../http/readings.js';
 import type { Api } from './apis.js';
 
 /** How many layers of percent-encoding are looked through. A path with more is refused. */

@@ -3,9 +3,9 @@ import type { Config } from '../config/schema.js';
 import { isUnder } from '../http/paths.js';
 import { mountApis } from './apis.js';
 import { ProxiedCall, type ProxyParts, type Upstream } from './call.js';
-import { Connections } from './connections.js';
-import { Gate } from './gate.js';
-import { Outbox } from './outbox.js';
+import { Gate } from './credential.js';
+import { Connections } from './pools.js';
+import { Outbox } from './write-batcher.js';
 
 /** The mounted APIs, and the connections to them. */
 export class ApiProxy {

@@ -2,8 +2,8 @@ import type { IncomingHttpHeaders, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import type { Dispatcher } from 'undici';
 import { cutOff, inSingleLines, queuedOn, streamOf } from '../http/http2.js';
-import type { Outbox } from './outbox.js';
 import { tunnel } from './websocket.js';
+import type { Outbox } from './write-batcher.js';
 
 const SMALL_CHUNK = 8192;
 

@@ -1,9 +1,9 @@
 import type { Config } from '../config/schema.js';
 import type { Site } from '../config/site.js';
+import { nprPaths } from '../features/npr/paths.js';
 import { isUnder, pathOf } from '../http/paths.js';
 import type { Providers } from '../oauth/providers.js';
 import type { Provider } from '../oauth/types.js';
-import { nprPaths } from './npr/paths.js';
 
 const RESPONSE = /[?&](?:code|state|error)=/;
 

@@ -1,6 +1,6 @@
 import type Router from '@koa/router';
 import type { Store } from '../config/extensions.js';
-import { randomId } from '../sessions/ticket.js';
+import { randomId } from '../sessions/keys.js';
 
 /** How long one trial write speaks for, in milliseconds. Anyone may call this route. */
 const TRIAL_INTERVAL = 2000;

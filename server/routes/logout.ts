@@ -4,16 +4,16 @@ import { LOGOUT_ROUTE } from '../../shared/names.js';
 import type { Logout } from '../../shared/wire.js';
 import type { Config } from '../config/schema.js';
 import type { Site } from '../config/site.js';
-import type { Logouts } from '../flows/logout.js';
+import type { Logouts } from '../flows/logout/logouts.js';
 import { readFields, textField } from '../http/body.js';
 import type { CallerReader } from '../http/caller.js';
+import type { Visits } from '../http/contexts.js';
 import type { RateLimiter } from '../http/rate-limit.js';
 import { resolveReturnTo } from '../http/return-to.js';
 import type { Tickets } from '../http/tickets/tickets.js';
-import type { Visits } from '../http/visits.js';
 import type { Providers } from '../oauth/providers.js';
 import type { Sessions } from '../sessions/sessions.js';
-import type { ActionWrapper } from './guards.js';
+import type { ActionWrapper } from './middleware.js';
 
 export interface LogoutParts {
   action: ActionWrapper;

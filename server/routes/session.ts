@@ -9,19 +9,19 @@ import {
   TOKEN_ROUTE,
 } from '../../shared/names.js';
 import type { AccessToken, Session } from '../../shared/wire.js';
-import type { Access } from '../flows/access.js';
-import type { FreshTokens } from '../flows/fresh-tokens.js';
-import { expiresIn, sessionStatus } from '../flows/status.js';
-import type { Visit } from '../flows/visit.js';
+import type { Proofs } from '../features/binding/proofs.js';
+import type { Access } from '../flows/access/access.js';
+import { expiresIn, sessionStatus } from '../flows/access/status.js';
+import type { Visit } from '../flows/context.js';
+import type { FreshTokens } from '../flows/refresh/fresh-tokens.js';
 import { textField, type Fields } from '../http/body.js';
+import type { Visits } from '../http/contexts.js';
 import { errorHeaders } from '../http/errors.js';
-import type { Proofs } from '../http/proofs.js';
 import type { RateLimiter } from '../http/rate-limit.js';
 import type { Tickets } from '../http/tickets/tickets.js';
-import type { Visits } from '../http/visits.js';
 import type { Providers } from '../oauth/providers.js';
-import type { Attempts } from './attempts.js';
-import type { ActionWrapper } from './guards.js';
+import type { Attempts } from './login/attempts.js';
+import type { ActionWrapper } from './middleware.js';
 
 export interface SessionParts {
   action: ActionWrapper;

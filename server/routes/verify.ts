@@ -5,12 +5,12 @@ import { asText } from '../base/data.js';
 import { asCloakroomError } from '../base/errors.js';
 import type { Monitor } from '../base/monitor.js';
 import type { Config } from '../config/schema.js';
-import { notAllowed, type Access } from '../flows/access.js';
-import type { SignIn } from '../flows/admission.js';
-import { isEmailVerified } from '../flows/rules.js';
+import { notAllowed, type Access } from '../flows/access/access.js';
+import type { SignIn } from '../flows/access/policies.js';
+import { isEmailVerified } from '../flows/access/rules.js';
+import type { Visits } from '../http/contexts.js';
 import { OWN_HEADERS, sendError } from '../http/errors.js';
 import type { Tickets } from '../http/tickets/tickets.js';
-import type { Visits } from '../http/visits.js';
 import type { StoredConnection } from '../sessions/record.js';
 
 export interface VerifyParts {

@@ -2,7 +2,7 @@ import { CloakroomError } from '../../shared/errors.js';
 import { withDeadline } from '../base/deadline.js';
 import { describe } from '../base/errors.js';
 import type { Sealer } from '../config/extensions.js';
-import { Box, parseJson, type Opened } from './box.js';
+import { Box, parseJson, type Opened } from './cipher.js';
 
 const FORMAT = 1;
 

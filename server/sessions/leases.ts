@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CloakroomError } from '../../shared/errors.js';
 import type { Store } from '../config/extensions.js';
-import type { Ref } from './shelf.js';
-import { randomId } from './ticket.js';
+import { randomId } from './keys.js';
+import type { Ref } from './record-store.js';
 
 const HEARTBEAT = 1000;
 const POLL = 100;

@@ -1,7 +1,7 @@
 import { getHeapStatistics } from 'node:v8';
 import { crc32 } from 'node:zlib';
 import { LRUCache } from 'lru-cache';
-import type { Opened } from './box.js';
+import type { Opened } from './cipher.js';
 
 const MAX_BYTES = 256 * 1024 * 1024;
 /** What a record's objects take, beyond its text. */

@@ -1,7 +1,7 @@
-import type { Opened } from './box.js';
+import type { Opened } from './cipher.js';
 import { revisionOf, type Envelopes } from './envelope.js';
 import { OpenedRecords } from './opened-records.js';
-import type { Ref, Shelf } from './shelf.js';
+import type { Ref, Shelf } from './record-store.js';
 
 export type Change<T> = (value: T) => T | undefined | Promise<T | undefined>;
 

@@ -1,10 +1,10 @@
 import type { Store } from '../config/extensions.js';
-import type { Opened } from './box.js';
+import type { Opened } from './cipher.js';
 import type { Envelopes } from './envelope.js';
+import { randomId, ticketFor, type Ticket } from './keys.js';
+import { keyFor, shelfIn, type EndedScope, type Ref, type Shelf } from './record-store.js';
 import type { SessionRecord } from './record.js';
 import { Records } from './records.js';
-import { keyFor, shelfIn, type EndedScope, type Ref, type Shelf } from './shelf.js';
-import { randomId, ticketFor, type Ticket } from './ticket.js';
 
 export interface SessionOptions {
   idleSeconds: number;

@@ -1,7 +1,7 @@
 import type { Logger } from '../base/logger.js';
 import type { RedisClient, Store } from '../config/extensions.js';
 import type { Config } from '../config/schema.js';
-import { CookieShelf } from './cookie-shelf.js';
+import { CookieShelf } from './cookie-store.js';
 import type { Envelopes } from './envelope.js';
 import { GuardedStore } from './stores/guarded.js';
 import { openMemory, openStore } from './stores/open.js';

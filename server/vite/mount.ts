@@ -7,7 +7,7 @@ import type { PreviewServer, ResolvedConfig, ViteDevServer } from 'vite';
 import { isSecretFile } from '../config/secret-paths.js';
 import { LateSite } from '../dev/late-site.js';
 import { pathOf } from '../http/paths.js';
-import type { ProtectedPaths } from '../routes/protected-paths.js';
+import type { ProtectedPaths } from '../routes/protect/paths.js';
 import { filesAt } from './files.js';
 import type { CloakroomOptions } from './options.js';
 import { leadsToStricter } from './protected-files.js';

@@ -2,7 +2,7 @@ import { realpath, stat } from 'node:fs/promises';
 import { posix, resolve, sep } from 'node:path';
 import type { PreviewServer, ResolvedConfig, ViteDevServer } from 'vite';
 import { askedUrl, type RequestUrls } from '../http/paths.js';
-import type { ProtectedPaths } from '../routes/protected-paths.js';
+import type { ProtectedPaths } from '../routes/protect/paths.js';
 import { filesAt, foldersOf, pathsAt } from './files.js';
 
 /** Thousands of segments crash Vite's native resolver, and no module's path is this long. */

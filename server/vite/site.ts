@@ -11,7 +11,7 @@ import { readText } from '../config/text.js';
 import { planDev, type DevPlan } from '../dev/config.js';
 import type { Mountable } from '../dev/late-site.js';
 import { withOneHost } from '../dev/one-host.js';
-import { ProtectedPaths } from '../routes/protected-paths.js';
+import { ProtectedPaths } from '../routes/protect/paths.js';
 import { requireLoopback } from './loopback.js';
 import type { CloakroomOptions } from './options.js';
 

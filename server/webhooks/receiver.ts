@@ -7,7 +7,7 @@ import { parseFields, readBytes } from '../http/body.js';
 import { OWN_HEADERS, sendError } from '../http/errors.js';
 import { pathOf } from '../http/paths.js';
 import type { Leases } from '../sessions/leases.js';
-import { keyFor } from '../sessions/shelf.js';
+import { keyFor } from '../sessions/record-store.js';
 import { webhookSettings, type WebhookOptions } from './options.js';
 import { SeenEvents } from './seen.js';
 import { isSigned } from './signature.js';

@@ -2,8 +2,8 @@ import { randomBytes } from 'node:crypto';
 import { assemble } from '../../server/assemble.js';
 import { parseConfig } from '../../server/config/parse.js';
 import { siteOf } from '../../server/config/site.js';
+import { Proofs } from '../../server/features/binding/proofs.js';
 import { Cookies } from '../../server/http/cookies.js';
-import { Proofs } from '../../server/http/proofs.js';
 import { TicketCodec } from '../../server/http/tickets/codec.js';
 
 const DAY = 86_400_000;

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { newUserCode } from '../../server/flows/pairing-codes.js';
+import { newUserCode } from '../../server/features/pairing/codes.js';
 import { inAnotherProcess, OpenStore, sharedStores } from '../support/stores.js';
 import { advanceClock } from '../support/time.js';
 import { screenOf, startPairing, submit, type } from './pairing.js';

@@ -1,8 +1,8 @@
 import { describe, expect, test } from 'vitest';
 import { STRINGS } from '../../client/widget/strings.js';
 import { parseConfig } from '../../server/config/parse.js';
-import { deviceName } from '../../server/routes/activate/device-name.js';
-import { ENGLISH } from '../../server/routes/languages/en.js';
+import { deviceName } from '../../server/features/pairing/device-name.js';
+import { ENGLISH } from '../../server/features/pairing/strings.js';
 import { TRANSLATIONS } from '../../server/routes/languages/translations.js';
 import { SECRET } from '../support/rig.js';
 import { follow, screenOf, startPairing, statusOf, submit, TIZEN } from './pairing.js';

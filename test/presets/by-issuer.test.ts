@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { providerSchema } from '../../server/config/provider.js';
 import { resolveSetup } from '../../server/config/setup.js';
-import { isTenantOf } from '../../server/oauth/parties.js';
+import { isTenantOf } from '../../server/oauth/registration.js';
 import { caller, login, providerOf, request } from '../oauth/helpers.js';
 import { startRig } from '../support/rig.js';
 import { signInVendors } from './sign-in-vendors.js';

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
-import { Box, type Purpose } from '../../sessions/box.js';
-import { ticketFor, type Ticket } from '../../sessions/ticket.js';
+import { Box, type Purpose } from '../../sessions/cipher.js';
+import { ticketFor, type Ticket } from '../../sessions/keys.js';
 
 const PREFIX = '1.';
 /** Renewal is rare, because a late reply that renews an old ticket could displace a newer one. */

@@ -1,11 +1,11 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Monitor } from '../../base/monitor.js';
-import type { CarriedRef, CookieShelf } from '../../sessions/cookie-shelf.js';
+import type { CarriedRef, CookieShelf } from '../../sessions/cookie-store.js';
 import { revisionOf } from '../../sessions/envelope.js';
-import type { Ticket } from '../../sessions/ticket.js';
+import type { Ticket } from '../../sessions/keys.js';
 import { TICKET_SECONDS, type Cookies } from '../cookies.js';
-import type { Carrier } from './carrier.js';
 import { TicketCodec, type DecodedTicket } from './codec.js';
+import type { Carrier } from './transports.js';
 
 const CHUNKS = [0, 1, 2];
 /** Browsers silently drop a cookie whose name and value pass 4096 bytes. */

@@ -1,8 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Ticket } from '../../sessions/ticket.js';
+import type { Ticket } from '../../sessions/keys.js';
 import type { Cookies } from '../cookies.js';
-import type { Carrier } from './carrier.js';
 import { TicketCodec, type DecodedTicket } from './codec.js';
+import type { Carrier } from './transports.js';
 
 /** The usual carrier. The routes write this cookie through koa-session, with the same codec. */
 export class TicketCookie implements Carrier {

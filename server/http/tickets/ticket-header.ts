@@ -1,8 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { NO_TICKET, TICKET_HEADER } from '../../../shared/names.js';
-import type { Ticket } from '../../sessions/ticket.js';
-import type { Carrier } from './carrier.js';
+import type { Ticket } from '../../sessions/keys.js';
 import { TicketCodec, type DecodedTicket } from './codec.js';
+import type { Carrier } from './transports.js';
 
 /**
  * A packaged app's carrier. Its tickets are sealed for a purpose of their own, so that a cookie's

@@ -2,13 +2,13 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { CloakroomError } from '../../../shared/errors.js';
 import { TICKET_HEADER } from '../../../shared/names.js';
 import type { Config } from '../../config/schema.js';
-import type { Visit } from '../../flows/visit.js';
-import { Box } from '../../sessions/box.js';
-import type { Ticket } from '../../sessions/ticket.js';
+import type { Proofs } from '../../features/binding/proofs.js';
+import type { Visit } from '../../flows/context.js';
+import { Box } from '../../sessions/cipher.js';
+import type { Ticket } from '../../sessions/keys.js';
 import type { Cookies } from '../cookies.js';
-import type { Proofs } from '../proofs.js';
-import type { Carrier } from './carrier.js';
 import { TicketHeader } from './ticket-header.js';
+import type { Carrier } from './transports.js';
 
 /** Reads and issues tickets and device handles, by whichever carrier a request uses. */
 export class Tickets {

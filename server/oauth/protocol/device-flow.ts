@@ -2,7 +2,7 @@ import * as oidc from 'openid-client';
 import { CloakroomError } from '../../../shared/errors.js';
 import { isWebAddress } from '../../base/data.js';
 import { throwAsSpent } from '../../base/grant.js';
-import { toOutside } from '../../config/detour.js';
+import { toOutside } from '../../config/internal-url.js';
 import { isRefusal, throwBlockedAsOutage } from '../dialects/refusal.js';
 import type { Caller, DeviceAnswer, DeviceAuthorization } from '../types.js';
 import { loginAudienceParams, ownTokenParams, withResources } from './audiences.js';

@@ -1,12 +1,12 @@
 import { CloakroomError } from '../../../shared/errors.js';
 import { isJson, isWebAddress, mapValues, type Json } from '../../base/data.js';
-import { toOutside, type Detour } from '../../config/detour.js';
 import { isInsecure } from '../../config/fields.js';
+import { toOutside, type Detour } from '../../config/internal-url.js';
 import type { Setup } from '../../config/setup.js';
 import type { Endpoints } from '../../presets/preset.js';
 import { DISCOVERY_CURE } from '../dialects/cures.js';
 import { refusalIn } from '../dialects/refusal.js';
-import { isTenantOf } from '../parties.js';
+import { isTenantOf } from '../registration.js';
 import type { Send } from '../send.js';
 import type { Reply } from '../transport.js';
 

@@ -4,7 +4,7 @@ import { peek } from '../../base/data.js';
 import { withDeadline } from '../../base/deadline.js';
 import { secretsOf, SubjectChanged, type SessionTokens } from '../../base/grant.js';
 import type { Audience } from '../../config/api.js';
-import { toOutside } from '../../config/detour.js';
+import { toOutside } from '../../config/internal-url.js';
 import { USER_SCOPES } from '../../presets/preset.js';
 import type { Exchange } from '../dialects/adapter.js';
 import { blocked, isClientFault, isGatewayPage, isVerdict } from '../dialects/refusal.js';

@@ -1,4 +1,4 @@
-import type { PhoneStrings } from '../../config/pairing.js';
+import type { PhoneStrings } from '../../features/pairing/config.js';
 import { ar } from './ar.js';
 import { de } from './de.js';
 import { es } from './es.js';

@@ -4,7 +4,7 @@ import type { Logger } from '../../base/logger.js';
 import { onDemand } from '../../base/on-demand.js';
 import type { RedisClient, Store } from '../../config/extensions.js';
 import { configError } from '../../config/problems.js';
-import { randomId } from '../ticket.js';
+import { randomId } from '../keys.js';
 import type { BatchingStore } from './batch.js';
 
 const PREFIX = 'cloakroom:';

@@ -1,0 +1,140 @@
+import { hasCode, loginRequired } from '../../base/errors.js';
+import type { Monitor } from '../../base/monitor.js';
+import { SharedWork } from '../../base/single-flight.js';
+import type { Store } from '../../config/extensions.js';
+import type { Visit } from '../../flows/context.js';
+import type { SignIns } from '../../flows/login/session-issuer.js';
+import type { Logouts } from '../../flows/logout/logouts.js';
+import type { FreshTokens } from '../../flows/refresh/fresh-tokens.js';
+import type { Provider } from '../../oauth/types.js';
+import type { Envelopes } from '../../sessions/envelope.js';
+import type { Ticket } from '../../sessions/keys.js';
+import type { Leases } from '../../sessions/leases.js';
+import { keyFor, shelfIn } from '../../sessions/record-store.js';
+import { Records } from '../../sessions/records.js';
+import type { Sessions } from '../../sessions/sessions.js';
+
+/** NPR's SDK tells a temporary user by an id from here up. */
+const FIRST_GUEST_ID = 1_000_000_000;
+
+/** What became of a PHP proxy's refresh token. Without a ticket, it was logged out or refused. */
+interface Outcome {
+  ticket?: Ticket;
+  generation?: number;
+}
+
+export interface AdoptionParts {
+  store: Store;
+  envelopes: Envelopes;
+  sessions: Sessions;
+  leases: Leases;
+  freshTokens: FreshTokens;
+  signIns: SignIns;
+  logouts: Logouts;
+  monitor: Monitor;
+}
+
+type Decide = (waiting: Ticket) => Promise<Outcome>;
+
+/**
+ * Turns the PHP proxy's refresh tokens into sessions.
+ *
+ * A token first goes into a waiting session, which is named after it and to which no browser ever
+ * has a ticket. It is spent there by the ordinary refresh, so it is spent once, and its successor
+ * is kept through any outage. What came of it is then recorded, for whoever brings it again.
+ */
+export class Adoptions {
+  readonly #records: Records<Outcome & { expiresAt: number }>;
+  readonly #settling = new SharedWork<Outcome>();
+
+  constructor(
+    private readonly parts: AdoptionParts,
+    private readonly provider: Provider,
+  ) {
+    this.#records = new Records(
+      shelfIn(parts.store),
+      parts.envelopes,
+      ({ expiresAt }) => expiresAt,
+    );
+  }
+
+  /** Throws `login_required` for a token that is dead. */
+  async adopt(token: string, visit: Visit): Promise<Ticket> {
+    const outcome = await this.#settle(token, (waiting) => this.#signIn(waiting, visit));
+    const ticket = await this.#ticketOf(outcome);
+    if (!ticket) throw loginRequired();
+    return ticket;
+  }
+
+  /** Logs out whatever the token stands for, even while it is being adopted. */
+  async abandon(token: string): Promise<void> {
+    await this.#settling.running.get(token)?.catch(() => {});
+    const ticket = await this.#ticketOf(await this.#settle(token, (waiting) => this.#end(waiting)));
+    if (ticket) await this.#end(ticket);
+  }
+
+  /** Gives what became of a token. If nothing has yet, `decide` runs, in one process at a time. */
+  #settle(token: string, decide: Decide): Promise<Outcome> {
+    return this.#settling.run(token, () => this.#underLease(token, decide));
+  }
+
+  async #underLease(token: string, decide: Decide): Promise<Outcome> {
+    const { leases, sessions } = this.parts;
+    const { name, parties } = this.provider;
+    const ref = { key: keyFor('adoption', name, token) };
+    const release = await leases.acquire(ref, name);
+    try {
+      const known = await this.#records.read(ref);
+      if (known) return known.value;
+
+      const now = Date.now();
+      const tokens = {
+        accessToken: '',
+        refreshToken: token,
+        scopes: [],
+        obtainedAt: 0,
+        expiresAt: 0,
+      };
+      const connections = { [name]: { tokens, identity: false, parties, generation: 0 } };
+      const session = { createdAt: now, usedAt: now, connections, subjects: {} };
+      const waiting = await sessions.create(session, ref.key);
+
+      const expiresAt = now + sessions.idleLimit;
+      const outcome = { ...(await decide(waiting)), expiresAt };
+      await this.#records.create(ref, outcome);
+      await sessions.update(waiting, () => undefined);
+      return outcome;
+    } finally {
+      release();
+    }
+  }
+
+  async #signIn(waiting: Ticket, visit: Visit): Promise<Outcome> {
+    const { parts, provider } = this;
+    const { tokens } = await parts.freshTokens.connection({ ...visit, ticket: waiting }, provider);
+    const grant = (await provider.identify?.(tokens)) ?? { tokens, identity: false };
+    if (Number(grant.user?.sub) >= FIRST_GUEST_ID) grant.identity = false;
+    try {
+      const ticket = await parts.signIns.signIn(provider, grant, visit);
+      return { ticket, generation: await this.#generationOf(ticket) };
+    } catch (error) {
+      if (!hasCode(error, 'not_allowed')) throw error;
+      parts.monitor.failed('login', provider.name, error);
+      return {};
+    }
+  }
+
+  async #end(ticket: Ticket): Promise<Outcome> {
+    await this.parts.logouts.disconnect(ticket, { reason: 'user', only: this.provider.name });
+    return {};
+  }
+
+  /** A later refresh shows that the ticket arrived. From then on, the old cookie is only a copy. */
+  async #ticketOf({ ticket, generation }: Outcome): Promise<Ticket | undefined> {
+    return ticket && (await this.#generationOf(ticket)) === generation ? ticket : undefined;
+  }
+
+  async #generationOf(ticket: Ticket): Promise<number | undefined> {
+    return (await this.parts.sessions.read(ticket))?.connections[this.provider.name]?.generation;
+  }
+}

@@ -1,0 +1,74 @@
+import { z } from 'zod';
+import { domainName, pathPrefix } from '../../config/fields.js';
+import { providerChoice, type Problem } from '../../config/problems.js';
+
+/** Stands for the BFF's own origin, when a relative address is checked. */
+const HERE = 'https://here.invalid';
+
+function isDestination(address: string): boolean {
+  const url = URL.parse(address, HERE);
+  return url !== null && !/^(javascript|vbscript|data|blob|about):/.test(url.protocol);
+}
+
+/** The last four keys are named after the PHP proxy's own settings, and take the same values. */
+export const nprProxySchema = z.strictObject({
+  path: z
+    .union([pathPrefix, z.literal('/')], 'must be a path such as /oauth2, or /')
+    .describe("Where the routes are: the path of the SDK's authProxyBaseUrl."),
+  provider: z.string().optional().describe("NPR's name in providers."),
+  clientUrl: z
+    .string()
+    .refine(isDestination, "must be a path, a web address or an app's own address")
+    .optional()
+    .describe('Where a login ends. By default, the front page.'),
+  cookiePrefix: z
+    .string()
+    .regex(
+      /^((?![=,;])[!-~]){0,64}$/,
+      'must be up to 64 ASCII characters, with no space, "=", "," or ";"',
+    )
+    .default(''),
+  cookieDomain: domainName.optional().describe("The domain of the PHP proxy's cookies."),
+  encryptionSalt: z
+    .string()
+    .min(1, 'must not be empty')
+    .optional()
+    .describe("The PHP proxy's salt. With it, that proxy's users stay signed in."),
+});
+
+export type NprProxyConfig = z.output<typeof nprProxySchema>;
+
+export const GUEST_GRANT = 'temporary_user';
+
+/** What the rest of a configuration says, as far as `nprProxy` has to agree with it. */
+interface Surroundings {
+  providers: string[];
+  basePath?: string;
+  /** `publicUrl` and `allowedOrigins`, unchecked. */
+  addresses: unknown[];
+}
+
+export function* nprProxyConflicts(
+  { path, provider, clientUrl }: Record<string, unknown>,
+  { providers, basePath, addresses }: Surroundings,
+): Generator<Problem> {
+  const at = (key: string, message: string): Problem => ({ path: ['nprProxy', key], message });
+  const originOf = (address: unknown): string | undefined =>
+    typeof address === 'string' ? URL.parse(address, HERE)?.origin : undefined;
+
+  yield* providerChoice(['nprProxy', 'provider'], provider, providers);
+  if (basePath && pathPrefix.safeParse(path).data === basePath) {
+    yield at(
+      'path',
+      'must differ from basePath, which has routes of the same names; move basePath',
+    );
+  }
+  if (path === '/' && !clientUrl) {
+    yield at('clientUrl', 'is required when path is /, since the front page then starts a login');
+  }
+  // An app's own scheme has the origin "null".
+  const known = [undefined, 'null', HERE, ...addresses.map(originOf)];
+  if (!known.includes(originOf(clientUrl))) {
+    yield at('clientUrl', "must be on publicUrl's origin, or on one in allowedOrigins");
+  }
+}

@@ -1,0 +1,46 @@
+import type { Context } from 'koa';
+import { isWebAddress } from '../../base/data.js';
+import { textField } from '../../http/body.js';
+import type { BrowserAttempt } from '../../routes/login/attempts.js';
+import { redirect } from '../../routes/login/responses.js';
+import { refusePrefetch } from '../../routes/login/start.js';
+import { handOut, type DropIn } from './drop-in.js';
+
+/** Marked, because `/auth/login` may share the callback address that is registered with NPR. */
+type DropInLogin = BrowserAttempt & { dropIn?: true };
+
+export async function login(dropIn: DropIn, ctx: Context): Promise<void> {
+  const { parts, provider, redirectUri, clientUrl } = dropIn;
+  try {
+    refusePrefetch(ctx);
+    await parts.rateLimit('login', parts.callerOf(ctx.req).address);
+    const params = { prompt: 'login', login_hint: textField(ctx.query, 'email') };
+    const { url, attempt } = await parts.logins.start(provider, redirectUri, { params });
+    const pending: DropInLogin = { ...attempt, returnTo: clientUrl, dropIn: true };
+    parts.attempts.add(ctx, pending);
+    redirect(ctx, url);
+  } catch (error) {
+    // Not back to the site, which may send whoever is signed out straight here again.
+    parts.endings.showFailure(ctx, error, {});
+  }
+}
+
+/** Ends at the site whatever happened. The page tells by the `access_token` cookie. */
+export async function callback(dropIn: DropIn, ctx: Context): Promise<void> {
+  const { parts, provider, redirectUri, clientUrl, cookies } = dropIn;
+  const landing = await parts.callbacks.take(ctx, [{ ...provider, redirectUri }]);
+  if (!landing) return;
+  const pending: DropInLogin | undefined = landing.login;
+  if (pending && !pending.dropIn) return parts.endings.end(ctx, pending, landing.error);
+
+  if (landing.ticket) {
+    await handOut(dropIn, ctx, landing.ticket).then(
+      (token) => cookies.setAccessToken(ctx, token.access_token, token.expires_in),
+      (error) => parts.monitor.failed('login', provider.name, error),
+    );
+  }
+  if (ctx.method === 'GET' || isWebAddress(clientUrl)) return redirect(ctx, clientUrl);
+  // The bounce page's policy lets its form be redirected only to the site's own origins.
+  ctx.set('refresh', `0; url=${clientUrl}`);
+  ctx.body = 'You can go back to the app.';
+}

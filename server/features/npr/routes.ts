@@ -1,0 +1,73 @@
+import type { Context, Middleware } from 'koa';
+import type { Config } from '../../config/schema.js';
+import { refuseMethod, setFailure } from '../../routes/middleware.js';
+import { Adoptions } from './adoptions.js';
+import type { NprProxyConfig } from './config.js';
+import { NprCookies } from './cookies.js';
+import { pollDevice, startDevice } from './device.js';
+import type { DropIn, DropInParts } from './drop-in.js';
+import { callback, login } from './login.js';
+import { logout } from './logout.js';
+import { withTicketInCookie } from './packaged.js';
+import { nprPaths, type NprRoute } from './paths.js';
+import { refresh } from './refresh.js';
+import { temporary } from './temporary.js';
+
+type Handler = (dropIn: DropIn, ctx: Context) => Promise<void>;
+
+/** For what a script calls. NPR's SDK sends no header of ours, so the origin is all there is. */
+const fromOwnPage =
+  (handle: Handler): Handler =>
+  (dropIn, ctx) => {
+    const { parts, cookies } = dropIn;
+    if (!cookies.isFromApp(ctx)) parts.origins.checkOrigin(ctx.req);
+    parts.tickets.requireCookies(ctx.req);
+    const answer = (): Promise<void> => handle(dropIn, ctx);
+    return cookies.isFromApp(ctx) ? withTicketInCookie(cookies, ctx, answer) : answer();
+  };
+
+const HANDLERS: Record<NprRoute, [methods: string[], Handler]> = {
+  '': [['GET'], login],
+  // The POST is our own bounce page's, under SameSite=Strict.
+  '/callback': [['GET', 'POST'], callback],
+  '/device': [['POST'], fromOwnPage(startDevice)],
+  '/device/poll': [['POST'], fromOwnPage(pollDevice)],
+  '/refresh': [['POST'], fromOwnPage(refresh)],
+  '/logout': [['POST'], fromOwnPage(logout)],
+  '/temporary': [['GET'], fromOwnPage(temporary)],
+};
+
+/** Answers as NPR's PHP proxy does, at its paths. */
+export function nprProxyRoutes(
+  parts: DropInParts,
+  settings: NprProxyConfig,
+  { providers, packagedApps }: Pick<Config, 'providers' | 'packagedApps'>,
+): Middleware {
+  const base = settings.path.replace(/\/$/, '');
+  const provider = parts.providers.pick(settings.provider);
+  const redirectUri = `${parts.site.origin}${parts.site.subPath}${base}/callback`;
+  const dropIn: DropIn = {
+    parts,
+    provider,
+    client: providers[provider.name] ?? {},
+    redirectUri,
+    // PHP sent it as it stood, so browsers resolved it against the callback.
+    clientUrl: new URL(settings.clientUrl || parts.site.home, redirectUri).href,
+    cookies: new NprCookies(parts.cookies, settings, packagedApps),
+    adoptions: new Adoptions(parts, provider),
+  };
+
+  const routes = nprPaths(settings);
+  return async (ctx, next) => {
+    const route = routes.get(ctx.path);
+    if (route === undefined) return next();
+    const [methods, handle] = HANDLERS[route];
+    try {
+      if (!methods.includes(ctx.method)) refuseMethod(ctx, methods);
+      await handle(dropIn, ctx);
+    } catch (thrown) {
+      const { code, message } = setFailure(parts.monitor, ctx, thrown);
+      ctx.body = { type: code, message };
+    }
+  };
+}

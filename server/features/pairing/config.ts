@@ -1,0 +1,101 @@
+import { isDeepStrictEqual } from 'node:util';
+import { z } from 'zod';
+import { pathPrefix } from '../../config/fields.js';
+import type { Problem } from '../../config/problems.js';
+
+/** Where a phone answers a code, under the base path. */
+export const ACTIVATE_ROUTE = '/activate';
+
+/** The names of everything that the phone's pages say. */
+const STRING_NAMES = [
+  ...['enterTitle', 'enterHint', 'codeLabel', 'warning', 'continue', 'inspect'],
+  ...['confirmTitle', 'confirmHint', 'deviceLabel', 'unknownDevice', 'approve', 'decline'],
+  ...['wrongCode', 'tooManyGuesses', 'staleForm'],
+  ...['approved', 'approvedHint', 'denied', 'deniedHint', 'expired', 'expiredHint'],
+  ...['notAllowed', 'notAllowedHint', 'failed', 'failedHint', 'retry', 'anotherCode'],
+] as const;
+
+export type PhoneStrings = Record<(typeof STRING_NAMES)[number], string>;
+
+const count = z.number().int().positive();
+const languageTag = z
+  .string()
+  .regex(/^[a-z]{2,3}(-[a-z\d]{2,8})*$/i, 'must be a language tag, such as en or pt-BR');
+const strings = z.strictObject(
+  Object.fromEntries(STRING_NAMES.map((name) => [name, z.string().optional()])),
+) as z.ZodType<Partial<PhoneStrings>, Partial<PhoneStrings>>;
+
+export const pairingSchema = z
+  .strictObject({
+    path: pathPrefix.optional().describe('A short address for the TV to show, such as /tv.'),
+    css: z
+      .string()
+      .refine((css) => !/<\/style/i.test(css), 'must be CSS, with no </style> in it')
+      .optional()
+      .describe("Added to the style of the phone's pages."),
+    strings: z
+      .record(languageTag, strings)
+      .default({})
+      .describe("Replaces what the phone's pages say, by language."),
+    guesses: z
+      .strictObject({ perAddress: count.default(10), overall: count.default(300) })
+      .prefault({})
+      .describe('Wrong codes a minute. These limits hold whatever rateLimit says.'),
+  })
+  .describe('For providers whose deviceLogin is "paired".');
+
+export type PairingConfig = z.output<typeof pairingSchema>;
+
+/** The rules that span several settings. They read the raw input. */
+export function* pairingConflicts(
+  input: Record<string, unknown>,
+  basePath: string | undefined,
+): Generator<Problem> {
+  const paired = entriesOf(input.providers).filter(
+    ([, provider]) => fieldOf(provider, 'deviceLogin') === 'paired',
+  );
+  for (const [name] of input.store === 'cookie' ? paired : []) {
+    yield {
+      path: ['providers', name, 'deviceLogin'],
+      message:
+        '"paired" needs a store on the server, where the TV and the phone meet: set store to "file:DIR" or a Redis URL',
+    };
+  }
+  // A configuration that has been checked once has the defaults filled in.
+  const settings = pairingSchema.safeParse(input.pairing).data;
+  if (settings && paired.length === 0 && !isDeepStrictEqual(settings, pairingSchema.parse({}))) {
+    yield {
+      path: ['pairing'],
+      message: 'has no effect until a provider has deviceLogin: "paired"',
+    };
+  }
+
+  const path = pathPrefix.safeParse(fieldOf(input.pairing, 'path')).data?.toLowerCase();
+  if (!path) return;
+  const taken: (readonly [owner: string, prefix: unknown])[] = [
+    ['basePath', basePath],
+    ['nprProxy.path', fieldOf(input.nprProxy, 'path')],
+    ...entriesOf(input.apis).map(([prefix]) => [`the API at ${prefix}`, prefix] as const),
+  ];
+  for (const [owner, prefix] of taken) {
+    const outer = pathPrefix.safeParse(prefix).data?.toLowerCase();
+    if (outer && `${path}/`.startsWith(`${outer}/`)) {
+      yield { path: ['pairing', 'path'], message: `must not lie under ${owner}` };
+    }
+  }
+  const address = `${String(input.publicUrl).replace(/\/+$/, '')}${path}`.toLowerCase();
+  for (const [name, provider] of entriesOf(input.providers)) {
+    const callback = String(fieldOf(provider, 'redirectUri')).replace(/\/?(\?.*)?$/, '');
+    if (callback.toLowerCase() === address) {
+      yield { path: ['pairing', 'path'], message: `is taken by providers.${name}.redirectUri` };
+    }
+  }
+}
+
+function entriesOf(value: unknown): [string, unknown][] {
+  return typeof value === 'object' && value ? Object.entries(value) : [];
+}
+
+function fieldOf(value: unknown, name: string): unknown {
+  return (value as Record<string, unknown> | null | undefined)?.[name];
+}

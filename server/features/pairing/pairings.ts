@@ -1,0 +1,213 @@
+import { CloakroomError, type ErrorCode } from '../../../shared/errors.js';
+import { asCloakroomError, hasCode } from '../../base/errors.js';
+import type { Grant } from '../../base/grant.js';
+import type { Monitor } from '../../base/monitor.js';
+import type { Store } from '../../config/extensions.js';
+import type { Config } from '../../config/schema.js';
+import type { Site } from '../../config/site.js';
+import type { Admission } from '../../flows/access/policies.js';
+import type { Revocations } from '../../flows/logout/revocations.js';
+import type {
+  Caller,
+  DeviceAnswer,
+  DeviceAuthorization,
+  NewGrant,
+  Provider,
+} from '../../oauth/types.js';
+import { wholeGrant } from '../../oauth/whole-grant.js';
+import type { Envelopes } from '../../sessions/envelope.js';
+import { randomId } from '../../sessions/keys.js';
+import { keyFor, shelfIn, type Ref } from '../../sessions/record-store.js';
+import { Records } from '../../sessions/records.js';
+import { newUserCode, readUserCode, Vouchers } from './codes.js';
+import { ACTIVATE_ROUTE } from './config.js';
+import { Guesses } from './guesses.js';
+
+const CODE_SECONDS = 600;
+const POLL_SECONDS = 2;
+/** How long past its code's end a grant waits for the TV. As long again, and it is revoked. */
+const COLLECTION_GRACE = 60_000;
+const MAX_USER_AGENT = 300;
+
+/** Kept under a hash of its user code. */
+interface Pairing {
+  /** The user code and a random part, so that it never names a later pairing with the same code. */
+  deviceCode: string;
+  provider: string;
+  userAgent: string;
+  expiresAt: number;
+  outcome?: { grant: Grant } | { refusal: ErrorCode; message: string };
+}
+
+/** A code that a device is showing, and that nobody has answered yet. */
+export interface OpenPairing extends Pick<Pairing, 'deviceCode' | 'provider' | 'userAgent'> {
+  userCode: string;
+  /** Shows that the code was not guessed. */
+  voucher: string;
+}
+
+interface Parts {
+  site: Site;
+  store: Store;
+  envelopes: Envelopes;
+  admission: Admission;
+  revocations: Revocations;
+  monitor: Monitor;
+}
+
+/**
+ * The provider's half of RFC 8628, for a provider that lacks it. The device gets a code of ours; a
+ * browser elsewhere answers it with an ordinary login, whose grant waits here for the device.
+ */
+export class Pairings {
+  readonly #records: Records<Pairing>;
+  readonly #guesses: Guesses;
+  readonly #vouchers: Vouchers;
+
+  constructor(
+    private readonly config: Pick<Config, 'pairing' | 'secrets'>,
+    private readonly parts: Parts,
+  ) {
+    const { site, store, envelopes } = parts;
+    this.#records = new Records(
+      shelfIn(store),
+      envelopes,
+      ({ expiresAt }) => expiresAt + COLLECTION_GRACE,
+    );
+    this.#guesses = new Guesses(store, site.authUrl, config.pairing.guesses);
+    this.#vouchers = new Vouchers(config.secrets);
+  }
+
+  /** RFC 8628, 3.2. */
+  async open(provider: Provider, { headers }: Caller): Promise<DeviceAuthorization> {
+    const { site } = this.parts;
+    const { path } = this.config.pairing;
+    const verificationUri = path
+      ? site.origin + site.subPath + path
+      : site.authUrl + ACTIVATE_ROUTE;
+    for (;;) {
+      const userCode = newUserCode();
+      const deviceCode = `${userCode}.${randomId()}`;
+      await this.#records.create(this.#refOf(userCode), {
+        deviceCode,
+        provider: provider.name,
+        userAgent: headers['user-agent']?.slice(0, MAX_USER_AGENT) ?? '',
+        expiresAt: Date.now() + CODE_SECONDS * 1000,
+      });
+      // Another device may be showing this code.
+      if (!(await this.#read(deviceCode))) continue;
+      return {
+        deviceCode,
+        userCode,
+        verificationUri,
+        verificationUriComplete: `${verificationUri}?user_code=${userCode}&v=${this.#vouchers.for(userCode)}`,
+        expiresIn: CODE_SECONDS,
+        interval: POLL_SECONDS,
+      };
+    }
+  }
+
+  /**
+   * RFC 8628, 3.3. A code that is wrong, stale or used gives nothing. One with its voucher is no
+   * guess, so those who scan it get through while others' guesses have used up the overall limit.
+   */
+  async find(typed: string, voucher: string, network: string): Promise<OpenPairing | undefined> {
+    const userCode = readUserCode(typed);
+    const look = async (): Promise<OpenPairing | undefined> => {
+      const pairing = userCode && (await this.#records.read(this.#refOf(userCode)))?.value;
+      if (!pairing || !isOpen(pairing)) return undefined;
+      const { deviceCode, provider, userAgent } = pairing;
+      return { deviceCode, provider, userAgent, userCode, voucher: this.#vouchers.for(userCode) };
+    };
+    if (!userCode || !this.#vouchers.check(userCode, voucher))
+      return this.#guesses.make(network, look);
+    // Where no address is known, one person's guesses would shut out everyone.
+    if (network) await this.#guesses.check(network);
+    return look();
+  }
+
+  async decline(deviceCode: string): Promise<void> {
+    await this.#decide(deviceCode, { refusal: 'access_denied', message: 'The user declined.' });
+  }
+
+  /**
+   * Answers a code with the login that `redeem` finishes. A refusal, the user's or `allow`'s, is the
+   * device's answer too. After any other failure the code is still good.
+   */
+  answer(deviceCode: string, provider: Provider, redeem: () => Promise<NewGrant>): Promise<void> {
+    const { admission, revocations, monitor } = this.parts;
+    return monitor.track('login', provider.name, async () => {
+      const pairing = await this.#read(deviceCode);
+      if (!pairing || !isOpen(pairing)) throw codeExpired();
+      try {
+        const { gaps, ...issued } = await wholeGrant(await redeem());
+        const grant = { ...issued, parties: provider.parties };
+        // From here on it is revoked in the end, whatever fails, unless the device collects it.
+        await revocations.defer(provider.name, grant, pairing.expiresAt + 2 * COLLECTION_GRACE);
+        await admission.check(provider, { ...grant, gaps }).catch(async (error: unknown) => {
+          if (!hasCode(error, 'not_allowed')) throw error;
+          await revocations.reprieve(provider.name, grant);
+          await revocations.revoke(provider.name, grant);
+          throw error;
+        });
+        if (!(await this.#decide(deviceCode, { grant }))) throw codeExpired();
+      } catch (error) {
+        const { code, message } = asCloakroomError(error);
+        if (code === 'access_denied' || code === 'not_allowed') {
+          await this.#decide(deviceCode, { refusal: code, message });
+        }
+        throw error;
+      }
+    });
+  }
+
+  async isWaiting(deviceCode: string): Promise<boolean> {
+    const pairing = await this.#read(deviceCode);
+    return pairing !== undefined && !pairing.outcome;
+  }
+
+  /** RFC 8628, 3.5. An answer is given once, and only for the device code, which no browser sees. */
+  async collect(deviceCode: string, provider: Provider): Promise<DeviceAnswer> {
+    const pairing = await this.#records.update(this.#refOf(deviceCode), (current) =>
+      current.deviceCode === deviceCode && current.outcome ? undefined : current,
+    );
+    if (pairing?.deviceCode !== deviceCode) return { status: 'expired' };
+    const { outcome } = pairing;
+    if (!outcome) return { status: 'pending' };
+    if ('refusal' in outcome) {
+      if (outcome.refusal === 'access_denied') return { status: 'denied' };
+      throw new CloakroomError(outcome.refusal, outcome.message);
+    }
+    if (!provider.issued(outcome.grant)) return { status: 'expired' };
+    await this.parts.revocations.reprieve(provider.name, outcome.grant);
+    return { status: 'approved', grant: outcome.grant };
+  }
+
+  /** The first answer stands. Says whether this was it. */
+  async #decide(deviceCode: string, outcome: Pairing['outcome']): Promise<boolean> {
+    let decided = false;
+    const before = await this.#records.update(this.#refOf(deviceCode), (current) => {
+      decided = current.deviceCode === deviceCode && isOpen(current);
+      return decided ? { ...current, outcome } : current;
+    });
+    return decided && before !== undefined;
+  }
+
+  async #read(deviceCode: string): Promise<Pairing | undefined> {
+    const pairing = (await this.#records.read(this.#refOf(deviceCode)))?.value;
+    return pairing?.deviceCode === deviceCode ? pairing : undefined;
+  }
+
+  /** Takes a user code, or the device code that begins with it. */
+  #refOf(code: string): Ref {
+    return { key: keyFor('pairing', this.parts.site.authUrl, code.replace(/\..*/, '')) };
+  }
+}
+
+function isOpen({ outcome, expiresAt }: Pairing): boolean {
+  return !outcome && expiresAt > Date.now();
+}
+
+function codeExpired(): CloakroomError {
+  return new CloakroomError('code_expired', "The device's code has expired, or was already used.");
+}

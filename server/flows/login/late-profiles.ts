@@ -1,0 +1,67 @@
+import type { User } from '../../../shared/wire.js';
+import type { Monitor } from '../../base/monitor.js';
+import type { NewGrant, Profile, Provider } from '../../oauth/types.js';
+import { wholeGrant } from '../../oauth/whole-grant.js';
+import type { Ticket } from '../../sessions/keys.js';
+import { withConnection, type SessionRecord } from '../../sessions/record.js';
+import type { Sessions } from '../../sessions/sessions.js';
+import type { Admission } from '../access/policies.js';
+import type { SignOuts } from '../logout/logout-times.js';
+import type { Logouts } from '../logout/logouts.js';
+
+interface Parts {
+  sessions: Sessions;
+  admission: Admission;
+  signOuts: SignOuts;
+  logouts: Logouts;
+  monitor: Monitor;
+  /** Whether a session can change once its browser has been answered. One in a cookie cannot. */
+  amendable: boolean;
+}
+
+/** Lets a login end before its optional profile has come (`dialect.profile.waitSeconds`). */
+export class LateProfiles {
+  constructor(private readonly parts: Parts) {}
+
+  /** Waits after all if rules have to judge the user, or `old` may be somebody else's session. */
+  async awaitIfNeeded(provider: Provider, grant: NewGrant, old?: SessionRecord): Promise<NewGrant> {
+    const { admission, amendable } = this.parts;
+    const isJudged = admission.watched(provider).length > 0;
+    return isJudged || old || !amendable ? wholeGrant(grant) : grant;
+  }
+
+  /** Adds the profile when it comes, and only then reports the login, whose listeners want the user. */
+  async add(
+    ticket: Ticket,
+    provider: Provider,
+    { id, since }: { id: string; since: number },
+    late: Promise<Profile>,
+  ): Promise<void> {
+    const { sessions, signOuts, logouts, monitor } = this.parts;
+    const { name } = provider;
+    const { user, failure } = await late;
+    if (failure) monitor.failed('login', name, failure);
+    try {
+      const change = (now: SessionRecord): SessionRecord =>
+        user && now.connections[name]?.id === id ? withUser(now, name, user) : now;
+      const before = user && (await sessions.update(ticket, change));
+      if (before) await sessions.index(ticket, change(before));
+      // Until now, a sign-out of this user could not find the session.
+      if (before && (await signOuts.since(since, provider, { user })))
+        await logouts.end(ticket, {
+          reason: 'host',
+          when: (now) => now.connections[name]?.id === id,
+        });
+    } catch (error) {
+      monitor.failed('login', name, error);
+    }
+    monitor.succeeded('login', { provider: name, user });
+  }
+}
+
+function withUser(session: SessionRecord, provider: string, user: User): SessionRecord {
+  const connection = session.connections[provider];
+  if (!connection || connection.user) return session;
+  const subjects = { ...session.subjects, ...(connection.identity && { [provider]: user.sub }) };
+  return withConnection({ ...session, subjects }, provider, { ...connection, user });
+}

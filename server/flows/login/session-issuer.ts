@@ -1,0 +1,235 @@
+import { randomBytes } from 'node:crypto';
+import { hasCode } from '../../base/errors.js';
+import type { Monitor } from '../../base/monitor.js';
+import type { BindingRule } from '../../features/binding/check.js';
+import type { Providers } from '../../oauth/providers.js';
+import type { NewGrant, Provider } from '../../oauth/types.js';
+import type { Ticket } from '../../sessions/keys.js';
+import type { Leases, Release } from '../../sessions/leases.js';
+import type { DeviceLabel, SessionRecord, StoredConnection } from '../../sessions/record.js';
+import type { Sessions } from '../../sessions/sessions.js';
+import { isSignIn, lacksProfile, type Admission } from '../access/policies.js';
+import type { Visit } from '../context.js';
+import type { Logouts } from '../logout/logouts.js';
+import type { Revocations } from '../logout/revocations.js';
+import type { Review } from '../refresh/claims-check.js';
+import type { LateProfiles } from './late-profiles.js';
+
+const MAX_USER_AGENT = 200;
+
+/** A grant, the provider that it is from, and the device that it is for. */
+interface Arrival {
+  provider: Provider;
+  grant: Omit<StoredConnection, 'generation'>;
+  device: DeviceLabel;
+}
+
+interface Parts {
+  sessions: Sessions;
+  providers: Providers;
+  leases: Leases;
+  review: Review;
+  admission: Admission;
+  bindingRule: BindingRule;
+  lateProfiles: LateProfiles;
+  logouts: Logouts;
+  revocations: Revocations;
+  monitor: Monitor;
+}
+
+/** The end of every kind of login. */
+export class SignIns {
+  constructor(private readonly parts: Parts) {}
+
+  /**
+   * Puts a grant in a session, and gives the browser's ticket to it.
+   * Connections to other providers come along, unless the person has changed.
+   *
+   * The old session is read while the grant is still on its way, so that a parallel login, which
+   * may move that session meanwhile, can be told from a ticket that was already dead.
+   */
+  async signIn(
+    provider: Provider,
+    pending: NewGrant | Promise<NewGrant>,
+    visit: Visit,
+    device?: { approvedAfter: number },
+  ): Promise<Ticket> {
+    const { sessions, bindingRule, lateProfiles, revocations, monitor } = this.parts;
+    const { ticket: oldTicket, caller } = visit;
+    const { name } = provider;
+    const [arrived, found] = await Promise.all([pending, oldTicket && sessions.read(oldTicket)]);
+    // A copied cookie gets a session of its own, and leaves the one that it names alone.
+    const old = found && !bindingRule.refuses(found, visit) ? found : undefined;
+    const { gaps, ...issued } = await lateProfiles.awaitIfNeeded(provider, arrived, old);
+    const grant = {
+      ...issued,
+      id: randomBytes(9).toString('base64url'),
+      // A paired login may have been approved under an earlier configuration.
+      identity: issued.identity && provider.identity,
+      parties: provider.parties,
+    };
+    const userAgent = caller.headers['user-agent']
+      ?.replace(/[^\x20-\x7e]/g, '')
+      .slice(0, MAX_USER_AGENT);
+    const kind = device ? 'device' : 'browser';
+    const arrival: Arrival = { provider, grant, device: { kind, userAgent } };
+    await this.parts.admission.check(provider, { ...grant, gaps }).catch(async (error: unknown) => {
+      if (!hasCode(error, 'not_allowed')) throw error;
+      await revocations.revoke(name, grant);
+      if (oldTicket && old) await this.#endRefused(oldTicket, old, arrival);
+      throw error;
+    });
+    // Other rules may need what the profile would have said, so the next request asks for it again.
+    if (lacksProfile(gaps)) {
+      const connection = { ...grant, generation: 1, confirmedUntil: Date.now() };
+      Object.assign(grant, this.parts.review.open({ provider, connection }, grant.tokens));
+    }
+
+    let ticket: Ticket;
+    if (!oldTicket || !old) {
+      ticket = await sessions.create(newSession(arrival));
+    } else if (isAnotherPerson(old, arrival)) {
+      ticket = await sessions.create(newSession(arrival));
+      // An old grant with no known subject may be this same person's, and share the new one's fate.
+      const spared = old.subjects[name] === null ? name : undefined;
+      await this.parts.logouts.disconnect(oldTicket, { reason: 'user_changed', spared });
+    } else if (this.#hasRefusedSignIn(old, provider)) {
+      // Carried along, that sign-in would keep the new session from counting too.
+      ticket = await sessions.create(newSession(arrival));
+      await this.parts.logouts.disconnect(oldTicket, { reason: 'not_allowed', spared: name });
+    } else if (bindingRule.binds(old)) {
+      // Its ticket is worth nothing without the key, and a move would leave the key behind.
+      const joined = await this.#join(oldTicket, arrival);
+      ticket = joined ?? (await sessions.create(newSession(arrival)));
+    } else {
+      // A mere connection keeps the ticket, so a lost reply costs nothing.
+      const joined = !grant.identity && (await this.#join(oldTicket, arrival));
+      ticket = joined || (await this.#move(oldTicket, old, arrival));
+    }
+
+    const previous = old?.connections[name];
+    const replaced = previous && provider.issued(previous) ? previous : undefined;
+    if (replaced && isSignIn({ provider, connection: replaced }) && !grant.identity) {
+      // A guest takes a user's place, which is that user's logout.
+      await revocations.revoke(name, replaced);
+    } else if (replaced && !replaced.identity && grant.identity) {
+      // What an anonymous user did is worth keeping, but not worth failing the login for.
+      await provider
+        .inherit?.(replaced, grant)
+        .catch((error) => monitor.failed('login', name, error));
+    }
+    const since = device?.approvedAfter ?? grant.tokens.obtainedAt;
+    if (gaps?.late) void lateProfiles.add(ticket, provider, { id: grant.id, since }, gaps.late);
+    else monitor.succeeded('login', { provider: name, user: grant.user });
+    return ticket;
+  }
+
+  /** A refusal at a new login holds for the same person's session too, unless that counts for nothing already. */
+  async #endRefused(
+    ticket: Ticket,
+    old: SessionRecord,
+    { provider, grant }: Arrival,
+  ): Promise<void> {
+    const { providers, admission, logouts } = this.parts;
+    const connections = providers.connectedIn(old.connections);
+    const own = connections.find((one) => one.provider.name === provider.name && isSignIn(one));
+    if (!own || own.connection.user?.sub !== grant.user?.sub) return;
+    if (connections.every((one) => admission.stillHolds(one)))
+      await logouts.endRefused(ticket, own);
+  }
+
+  /** Whether `allow`'s rules now refuse one of the sign-ins that a login at `provider` would not replace. */
+  #hasRefusedSignIn({ connections }: SessionRecord, provider: Provider): boolean {
+    const { providers, admission } = this.parts;
+    return providers
+      .connectedIn(connections)
+      .some((other) => other.provider !== provider && !admission.stillHolds(other));
+  }
+
+  /** Adds the grant to a session where it stands. Gives nothing if that is gone, or someone else's. */
+  async #join(ticket: Ticket, arrival: Arrival): Promise<Ticket | undefined> {
+    const { sessions, leases } = this.parts;
+    await sessions.index(ticket, newSession(arrival));
+    const inherits = withOldRefreshToken(arrival, await sessions.read(ticket)) !== arrival;
+    const release = inherits ? await leases.acquire(ticket, arrival.provider.name) : undefined;
+    const join = (session: SessionRecord): SessionRecord => {
+      if (isAnotherPerson(session, arrival)) return session;
+      const kept = inherits ? withOldRefreshToken(arrival, session) : arrival;
+      return { ...newSession(kept, session), binding: session.binding };
+    };
+    const before = await sessions.update(ticket, join, { ifItFits: true }).finally(release);
+    return before && !isAnotherPerson(before, arrival) ? ticket : undefined;
+  }
+
+  /** Moves a session to a new ticket, so that whoever knew the old one gains nothing by this login. */
+  async #move(oldTicket: Ticket, old: SessionRecord, arrival: Arrival): Promise<Ticket> {
+    const { sessions, leases } = this.parts;
+    const releases: Release[] = [];
+    try {
+      // Wait out any refresh. It would take the old session's end for a logout and revoke its
+      // result, leaving the new session with a token that is already spent.
+      for (const name of Object.keys(old.connections).sort()) {
+        releases.push(await leases.acquire(oldTicket, name));
+      }
+
+      const current = await sessions.read(oldTicket);
+      // If a parallel login moved it first, both end with the one ticket, whichever reply comes last.
+      const moved = current ? undefined : await sessions.movedTo(oldTicket);
+      if (moved && (await this.#join(moved, arrival))) return moved;
+
+      const kept = withOldRefreshToken(arrival, current);
+      const ticket = await sessions.create(newSession(kept, current));
+      const last = current && (await sessions.retire(oldTicket, ticket));
+      // What changed in the meantime carries over: above all, what was logged out stays so.
+      if (last !== current) {
+        await sessions.update(ticket, () => newSession(withOldRefreshToken(arrival, last), last));
+      }
+      return ticket;
+    } finally {
+      for (const release of releases) release();
+    }
+  }
+}
+
+function isAnotherPerson(session: SessionRecord, { provider, grant }: Arrival): boolean {
+  const previous = session.connections[provider.name];
+  // A subject means something only at its own issuer.
+  if (grant.identity && previous?.identity && !provider.issued(previous)) return true;
+  const subject = session.subjects[provider.name];
+  return grant.identity && subject !== undefined && subject !== grant.user?.sub;
+}
+
+/**
+ * Many providers give a refresh token only with a consent screen, so a step-up brings none. The same
+ * person's earlier one then serves on. Call this under the lease, or that one may just have been spent.
+ */
+function withOldRefreshToken(arrival: Arrival, old: SessionRecord | undefined): Arrival {
+  const { provider, grant } = arrival;
+  const previous = old?.connections[provider.name];
+  if (grant.tokens.refreshToken || !grant.user || previous?.user?.sub !== grant.user.sub) {
+    return arrival;
+  }
+  const { refreshToken, publicClient, dpopKey } = previous.tokens;
+  // One that is bound to a key would be no use with the new login's.
+  if (!refreshToken || dpopKey || !provider.issued(previous)) return arrival;
+  const tokens = { ...grant.tokens, refreshToken, publicClient, inherited: true };
+  return { ...arrival, grant: { ...grant, tokens, resources: previous.resources } };
+}
+
+/** Tokens that this replaces are dropped, not revoked: at many providers that ends the new ones too. */
+function newSession(
+  { provider: { name }, grant, device }: Arrival,
+  old?: SessionRecord,
+): SessionRecord {
+  const now = Date.now();
+  const { [name]: replaced, ...others } = old?.connections ?? {};
+  // A sign-in restarts the absolute limit only if no earlier sign-in would ride along on it.
+  const carriesIdentity = Object.values(others).some((connection) => connection.identity);
+  return {
+    createdAt: old && carriesIdentity ? old.createdAt : now,
+    usedAt: now,
+    device: grant.identity ? device : (old?.device ?? device),
+    connections: { ...others, [name]: { ...grant, generation: (replaced?.generation ?? 0) + 1 } },
+    subjects: { ...old?.subjects, ...(grant.identity && { [name]: grant.user?.sub ?? null }) },
+  };
+}

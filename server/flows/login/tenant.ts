@@ -1,0 +1,26 @@
+import { CloakroomError } from '../../../shared/errors.js';
+import { loginRequired } from '../../base/errors.js';
+import type { Provider } from '../../oauth/types.js';
+import type { Ticket } from '../../sessions/keys.js';
+import { withConnection } from '../../sessions/record.js';
+import type { Sessions } from '../../sessions/sessions.js';
+
+/** Picks which of a connection's organisations its API calls act for. */
+export async function chooseTenant(
+  sessions: Sessions,
+  ticket: Ticket,
+  provider: Provider,
+  tenant: string | undefined,
+): Promise<void> {
+  const { name } = provider;
+  const found = await sessions.update(ticket, (session) => {
+    const connection = session.connections[name];
+    if (!connection || !provider.issued(connection)) throw loginRequired();
+    if (!connection.tenants?.some(({ id }) => id === tenant)) {
+      const message = `"tenant" must be the id of one of the tenants connected at "${name}".`;
+      throw new CloakroomError('invalid_request', message);
+    }
+    return withConnection(session, name, { ...connection, tenant });
+  });
+  if (!found) throw loginRequired();
+}

@@ -1,0 +1,42 @@
+import type { Grant } from '../../base/grant.js';
+import type { Store } from '../../config/extensions.js';
+import type { Provider } from '../../oauth/types.js';
+import { keyFor } from '../../sessions/record-store.js';
+
+/** Longer than any device code lives. */
+const MEMORY = 86_400_000;
+
+/**
+ * When each user was last signed out everywhere. A device login that was approved before then has
+ * no session yet that could be ended, so it is refused when the device collects it.
+ */
+export class SignOuts {
+  constructor(private readonly store: Store) {}
+
+  /** Never fails: a store that is full must not stop a logout, and takes no sign-in either. */
+  async note(provider: Provider, claim: 'sub' | 'sid', value: string): Promise<void> {
+    const key = keyOf(provider, claim, value);
+    try {
+      await this.store.swap(key, await this.store.get(key), `${Date.now()}`, MEMORY);
+    } catch {
+      // The store has logged why.
+    }
+  }
+
+  async since(
+    time: number,
+    provider: Provider,
+    { user, sid }: Pick<Grant, 'user' | 'sid'>,
+  ): Promise<boolean> {
+    const times = await Promise.all([
+      user && this.store.get(keyOf(provider, 'sub', user.sub)),
+      sid && this.store.get(keyOf(provider, 'sid', sid)),
+    ]);
+    return times.some((at) => Number(at) >= time);
+  }
+}
+
+/** With the client's id, since apps may share a store and a provider's name. */
+function keyOf({ name, parties }: Provider, claim: string, value: string): string {
+  return keyFor('signed-out', name, parties.clientId ?? '', claim, value);
+}

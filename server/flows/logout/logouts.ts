@@ -1,0 +1,195 @@
+import { withDeadline } from '../../base/deadline.js';
+import type { BffEvents, Monitor } from '../../base/monitor.js';
+import { Turns } from '../../base/semaphore.js';
+import type { Store } from '../../config/extensions.js';
+import type { BindingRule } from '../../features/binding/check.js';
+import type { Providers } from '../../oauth/providers.js';
+import type { Provider } from '../../oauth/types.js';
+import { keyFor, type Ref } from '../../sessions/record-store.js';
+import {
+  isSameGrant,
+  withoutConnections,
+  type SessionRecord,
+  type StoredConnection,
+} from '../../sessions/record.js';
+import type { Sessions } from '../../sessions/sessions.js';
+import type { SignIn } from '../access/policies.js';
+import type { Visit } from '../context.js';
+import type { SignOuts } from './logout-times.js';
+import type { Revocations } from './revocations.js';
+
+/** The user is signed out here whether or not the provider can say where its own logout is. */
+const LOGOUT_URL_PATIENCE = 1000;
+const LOGOUT_TOKEN_MEMORY = 86_400_000;
+
+const ENDINGS_AT_ONCE = 32;
+
+interface Ending {
+  reason: BffEvents['logout']['reason'];
+  /** The one connection to end. By default all end, and the session with them. */
+  only?: string;
+  /** A provider whose tokens are dropped without being revoked. */
+  spared?: string;
+  /** Nothing ends unless this holds for the session, as it stands at that moment. */
+  when?(session: SessionRecord): boolean;
+}
+
+interface Parts {
+  store: Store;
+  sessions: Sessions;
+  providers: Providers;
+  bindingRule: BindingRule;
+  revocations: Revocations;
+  signOuts: SignOuts;
+  monitor: Monitor;
+}
+
+/** The ways in which a session, or one of its connections, ends before its time. */
+export class Logouts {
+  constructor(private readonly parts: Parts) {}
+
+  /** Ends connections and revokes their tokens. Gives those that it ended. */
+  async disconnect(
+    ref: Ref,
+    { reason, only, spared, when }: Ending,
+  ): Promise<Map<string, StoredConnection>> {
+    const { sessions, revocations, monitor } = this.parts;
+    let ended = new Map<string, StoredConnection>();
+    let sends: (() => Promise<void>)[] = [];
+    const before = await sessions.update(ref, async (session) => {
+      const earlier = ended;
+      const meant = when?.(session) === false ? [] : Object.entries(session.connections);
+      ended = new Map(meant.filter(([name]) => name === (only ?? name)));
+      // On a second pass, what the first one queued may have been refreshed, or be meant no longer.
+      for (const [name, queued] of earlier) {
+        if (session.connections[name]) await revocations.supersede(name, queued, ended.get(name));
+      }
+      if (ended.size === 0) return session;
+      // Queued ahead of the deletion, so that a crash between the two leaves no live token behind.
+      const due = [...ended].filter(([name]) => name !== spared);
+      sends = await Promise.all(
+        due.map(([name, connection]) => revocations.queue(name, connection, ref)),
+      );
+      return withoutConnections(session, [...ended.keys()]);
+    });
+    if (!before) ended.clear();
+    const left = before && withoutConnections(before, [...ended.keys()]);
+    if (before && !left && (reason === 'grant_ended' || reason === 'not_allowed'))
+      sessions.noteEnded(ref, reason === 'grant_ended' ? 'this copy' : 'every copy');
+
+    for (const [provider, { user }] of ended)
+      monitor.succeeded('logout', { provider, user, reason });
+    await Promise.all([
+      ...sends.map((send) => send()),
+      before && sessions.unindex(ref, before, left),
+    ]);
+    return ended;
+  }
+
+  /** As `disconnect`, but follows a session that a sign-in has just moved. Says whether anything ended. */
+  async end(ref: Ref, ending: Ending): Promise<boolean> {
+    if ((await this.disconnect(ref, ending)).size > 0) return true;
+    const moved = await this.parts.sessions.movedTo(ref);
+    return moved !== undefined && this.end(moved, ending);
+  }
+
+  /** Drops a connection whose grant has ended, unless it has been replaced or refreshed meanwhile. */
+  async endDead(ref: Ref, { provider: { name }, connection: dead }: SignIn): Promise<void> {
+    await this.end(ref, {
+      reason: 'grant_ended',
+      only: name,
+      spared: name,
+      when: ({ connections: { [name]: now } }) =>
+        now?.generation === dead.generation && isSameGrant(now, dead),
+    });
+  }
+
+  /** Ends the whole session of someone whom `allow` now refuses, unless they have signed in again since. */
+  async endRefused(ref: Ref, { provider, connection }: SignIn): Promise<void> {
+    if (connection.user) await this.parts.signOuts.note(provider, 'sub', connection.user.sub);
+    await this.end(ref, {
+      reason: 'not_allowed',
+      when: ({ connections: { [provider.name]: now } }) =>
+        now !== undefined && isSameGrant(now, connection),
+    });
+  }
+
+  /** Ends what a browser's ticket stands for, at its user's wish. A copy of a bound one ends nothing. */
+  async leave(visit: Visit, only?: string): Promise<Map<string, StoredConnection>> {
+    const { sessions, bindingRule } = this.parts;
+    const { ticket } = visit;
+    const session = ticket && (await sessions.read(ticket));
+    if (!ticket || (session && bindingRule.refuses(session, visit))) return new Map();
+    const ended = await this.disconnect(ticket, { reason: 'user', only });
+    // A login in another tab may have just moved the session, and this reply will clear its ticket.
+    const moved = ended.size === 0 && (await sessions.movedTo(ticket));
+    return moved ? this.leave({ ...visit, ticket: moved, proven: false }, only) : ended;
+  }
+
+  /** The user's own logout. Gives the address that ends their session at the provider too. */
+  async logout(
+    visit: Visit,
+    { only, returnTo }: { only?: string; returnTo: string },
+  ): Promise<string | undefined> {
+    const ended = await this.leave(visit, only);
+    for (const provider of this.parts.providers.all) {
+      const connection = ended.get(provider.name);
+      if (!connection?.identity || !provider.issued(connection)) continue;
+      const asked = provider.logoutUrl(connection.tokens, returnTo);
+      const url = await withDeadline(asked, LOGOUT_URL_PATIENCE).catch(() => undefined);
+      if (url) return url;
+    }
+    return undefined;
+  }
+
+  /** OpenID Connect Back-Channel Logout 1.0, 2.6 and 2.7. */
+  backchannelLogout(provider: Provider, token: string): Promise<void> {
+    const { store, monitor } = this.parts;
+    return monitor.track('logout', provider.name, async () => {
+      const { sub, sid, jti } = await provider.verifyLogoutToken(token);
+      // A replay must not end the sessions that the user has started since.
+      const seen = keyFor('logout-token', provider.name, jti ?? token);
+      if (await store.get(seen)) return;
+      await this.endSessions(provider, { sub, sid }, 'provider');
+      // The logout has happened, even on a store that is full.
+      await store.swap(seen, undefined, 'seen', LOGOUT_TOKEN_MEMORY).catch(() => {});
+    });
+  }
+
+  /** Ends the sessions that match all that is given of `sub` and `sid`, and counts them. */
+  async endSessions(
+    provider: Provider,
+    { sub, sid }: { sub?: string; sid?: string },
+    reason: Ending['reason'],
+    except?: Ref,
+  ): Promise<number> {
+    const { sessions, signOuts } = this.parts;
+    const { name } = provider;
+    const [claim, value] = sid ? (['sid', sid] as const) : (['sub', sub ?? ''] as const);
+    const isTheirs = ({ connections: { [name]: connection } }: SessionRecord): boolean =>
+      connection !== undefined &&
+      provider.issued(connection) &&
+      (sub === undefined || connection.user?.sub === sub) &&
+      (sid === undefined || connection.sid === sid);
+    // Their sign-in may have ended, and left their other connections behind.
+    const wasTheirs = ({ connections, subjects }: SessionRecord): boolean =>
+      provider.identity && !sid && subjects[name] === sub && !connections[name]?.identity;
+
+    // Noted first, so that a device login is either refused or has a session by the time of the search.
+    await signOuts.note(provider, claim, value);
+    const turns = new Turns(ENDINGS_AT_ONCE);
+    const endings = (await sessions.find(name, claim, value)).map(async (finding) => {
+      const found = await finding;
+      if (!found || found.key === except?.key) return false;
+      const { session } = found;
+      const when = (now: SessionRecord): boolean => isTheirs(now) || wasTheirs(now);
+      // A provider that signed nobody in here ends only its own connection.
+      const isWhole =
+        provider.identity && (session.connections[name]?.identity || wasTheirs(session));
+      return turns.take(() => this.end(found, { reason, when, only: isWhole ? undefined : name }));
+    });
+    // All that can end do, before any failure is reported.
+    await Promise.allSettled(endings);
+    return (await Promise.all(endings)).filter(Boolean).length;
+  }
+}

@@ -1,0 +1,235 @@
+import { withDeadline } from '../../base/deadline.js';
+import { asCloakroomError, hasCode } from '../../base/errors.js';
+import type { Tokens } from '../../base/grant.js';
+import type { Monitor } from '../../base/monitor.js';
+import { Turns } from '../../base/semaphore.js';
+import { SharedWork } from '../../base/single-flight.js';
+import type { Store } from '../../config/extensions.js';
+import type { Providers } from '../../oauth/providers.js';
+import type { Provider } from '../../oauth/types.js';
+import type { Envelopes } from '../../sessions/envelope.js';
+import type { Leases } from '../../sessions/leases.js';
+import { keyFor, shelfIn, type Ref } from '../../sessions/record-store.js';
+import type { StoredConnection } from '../../sessions/record.js';
+import { Records } from '../../sessions/records.js';
+
+const QUEUE = 'revocations';
+const GIVE_UP_AFTER = 7 * 86_400_000;
+/** How long a logout waits for a provider, before it answers regardless. */
+const PATIENCE = 1000;
+const FIRST_RETRY = 1000;
+const LAST_LOOK = 60_000;
+const AT_ONCE_PER_PROVIDER = 6;
+
+type Revocable = Pick<StoredConnection, 'tokens' | 'parties' | 'apiTokens'>;
+
+/** Tokens that are due to be revoked. What has been is taken out, so that it is never sent again. */
+interface Revocation extends Revocable {
+  provider: string;
+  /** The session that held them. Its lease keeps a refresh, and other instances, out of the way. */
+  session?: string;
+  queuedAt: number;
+  dueAt: number;
+}
+
+interface Parts {
+  store: Store;
+  envelopes: Envelopes;
+  leases: Leases;
+  providers: Providers;
+  monitor: Monitor;
+}
+
+/** Revokes tokens, and keeps at it across failures and restarts: the queue is in the store. */
+export class Revocations {
+  readonly #records: Records<Revocation>;
+  readonly #tries = new SharedWork<boolean>();
+  readonly #turns = new Map<string, Turns>();
+  #retry?: NodeJS.Timeout;
+  #delay = FIRST_RETRY;
+  #closed = false;
+
+  constructor(private readonly parts: Parts) {
+    const { store, envelopes, providers } = parts;
+    this.#records = new Records(
+      shelfIn(store),
+      envelopes,
+      ({ queuedAt }) => queuedAt + GIVE_UP_AFTER,
+    );
+    for (const { name } of providers.all) this.#turns.set(name, new Turns(AT_ONCE_PER_PROVIDER));
+    this.#schedule(FIRST_RETRY);
+  }
+
+  async revoke(provider: string, grant: Revocable): Promise<void> {
+    const send = await this.queue(provider, grant);
+    await send();
+  }
+
+  /** Has the tokens revoked at `dueAt`, unless they are reprieved first. */
+  async defer(provider: string, { tokens, parties }: Revocable, dueAt: number): Promise<void> {
+    const ref = refOf(provider, tokens);
+    await this.parts.store.add(QUEUE, ref.key, GIVE_UP_AFTER);
+    await this.#records.create(ref, { provider, tokens, parties, queuedAt: dueAt, dueAt });
+  }
+
+  async reprieve(provider: string, { tokens }: Revocable): Promise<void> {
+    const ref = refOf(provider, tokens);
+    await this.#records.update(ref, () => undefined);
+    await this.parts.store.remove(QUEUE, ref.key);
+  }
+
+  /**
+   * Puts the tokens on record as due, and gives the function that tries now. That waits only
+   * briefly. Neither fails: with a store that takes no writes, the one try is all there is.
+   */
+  async queue(
+    provider: string,
+    { tokens, parties, apiTokens }: Revocable,
+    session?: Ref,
+  ): Promise<() => Promise<void>> {
+    const { key } = refOf(provider, tokens);
+    const revocation = {
+      provider,
+      tokens,
+      parties,
+      apiTokens,
+      session: session?.key,
+      queuedAt: Date.now(),
+      dueAt: 0,
+    };
+    const queued = await Promise.all([
+      this.parts.store.add(QUEUE, key, GIVE_UP_AFTER),
+      this.#records.create({ key }, revocation),
+    ]).catch(() => undefined);
+
+    return async () => {
+      const tried = this.#try(key, queued ? undefined : revocation).then((done) => {
+        if (!done && this.#delay > FIRST_RETRY) this.#schedule(FIRST_RETRY);
+      });
+      await withDeadline(tried, PATIENCE).catch(() => {});
+    };
+  }
+
+  /** For a logout that another write overtook. Takes back what it queued, unless that is still `due`. */
+  async supersede(provider: string, queued: Revocable, due?: Revocable): Promise<void> {
+    if (due && refOf(provider, queued.tokens).key === refOf(provider, due.tokens).key) return;
+    await this.reprieve(provider, queued).catch(() => {});
+  }
+
+  /**
+   * For a refresh whose grant has left its session meanwhile. The token that it spent must not be
+   * sent again. With `onlyIfQueued`, the new ones are revoked only if a logout wanted the old ones to be.
+   */
+  async replace(
+    provider: string,
+    spent: Revocable,
+    tokens: Tokens,
+    { onlyIfQueued = false } = {},
+  ): Promise<void> {
+    const queued = await this.#records
+      .update(refOf(provider, spent.tokens), (due) => ({
+        ...due,
+        tokens: { ...due.tokens, refreshToken: undefined },
+      }))
+      .catch(() => undefined);
+    if (queued || !onlyIfQueued) await this.revoke(provider, { tokens, parties: spent.parties });
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true;
+    clearTimeout(this.#retry);
+    await withDeadline(Promise.all(this.#tries.running.values()), PATIENCE).catch(() => {});
+  }
+
+  #schedule(delay: number): void {
+    if (this.#closed) return;
+    clearTimeout(this.#retry);
+    this.#delay = delay;
+    this.#retry = setTimeout(() => void this.#drain(), delay).unref();
+  }
+
+  /** Picks up what any instance left. */
+  async #drain(): Promise<void> {
+    this.#schedule(Math.min(this.#delay * 2, LAST_LOOK));
+    for (const key of await this.parts.store.list(QUEUE).catch(() => [])) {
+      if (this.#closed) return;
+      // Read one by one, so that a long queue does not crowd out the requests.
+      if (await this.#due(key).catch(() => undefined)) void this.#try(key);
+    }
+  }
+
+  #try(key: string, unqueued?: Revocation): Promise<boolean> {
+    return this.#tries.run(key, async () => {
+      const due = unqueued ?? (await this.#due(key).catch(() => undefined));
+      const turns = due && this.#turns.get(due.provider);
+      const work = (): Promise<boolean> =>
+        unqueued ? this.#send(key, unqueued) : this.#sendAlone(key);
+      return (await turns?.take(work).catch(() => false)) ?? false;
+    });
+  }
+
+  async #due(key: string): Promise<Revocation | undefined> {
+    const revocation = (await this.#records.read({ key }))?.value;
+    return revocation && revocation.dueAt <= Date.now() && this.#providerOf(revocation)
+      ? revocation
+      : undefined;
+  }
+
+  /** Another app's tokens, or those of an earlier configuration, are not ours to send anywhere. */
+  #providerOf(revocation: Revocation): Provider | undefined {
+    const provider = this.parts.providers.find(revocation.provider);
+    return provider?.issued(revocation) ? provider : undefined;
+  }
+
+  async #sendAlone(key: string): Promise<boolean> {
+    const waiting = this.#closed ? undefined : await this.#due(key);
+    if (!waiting) return false;
+    const release = await this.parts.leases.acquire(
+      { key: waiting.session ?? key },
+      waiting.provider,
+    );
+    try {
+      const due = await this.#due(key);
+      return due !== undefined && (await this.#send(key, due));
+    } finally {
+      release();
+    }
+  }
+
+  async #send(key: string, revocation: Revocation): Promise<boolean> {
+    const { store, monitor } = this.parts;
+    const provider = this.#providerOf(revocation);
+    if (!provider) return false;
+    // With the store down too, going on is the only chance that the tokens have.
+    const amend = (change: Partial<Revocation>): Promise<unknown> =>
+      this.#records.update({ key }, (current) => ({ ...current, ...change })).catch(() => {});
+    try {
+      await monitor.track('revoke', provider.name, async () => {
+        await provider.revoke(revocation.tokens, (tokens) => amend({ tokens }));
+        const others = Object.entries(revocation.apiTokens ?? {});
+        for (const [index, [, tokens]] of others.entries()) {
+          await amend({ tokens, apiTokens: Object.fromEntries(others.slice(index + 1)) });
+          // Its refresh token has gone, and may have taken it along.
+          await provider.revoke(tokens).catch((error) => {
+            if (hasCode(error, 'provider_unavailable')) throw error;
+          });
+        }
+      });
+    } catch (error) {
+      // Each waits half as long again as it has already, and so holds up no other.
+      const asked = (asCloakroomError(error).retryAfter ?? 0) * 1000;
+      await amend({
+        dueAt:
+          Date.now() + Math.max(asked, FIRST_RETRY / 2, (Date.now() - revocation.queuedAt) / 2),
+      });
+      return false;
+    }
+    await this.#records.update({ key }, () => undefined);
+    await store.remove(QUEUE, key);
+    return true;
+  }
+}
+
+function refOf(provider: string, { accessToken, refreshToken = '' }: Tokens): Ref {
+  return { key: keyFor('revocation', provider, accessToken, refreshToken) };
+}

@@ -1,0 +1,156 @@
+import { CloakroomError } from '../../../shared/errors.js';
+import { hasCode, loginRequired } from '../../base/errors.js';
+import { isExpired, type Tokens } from '../../base/grant.js';
+import type { Audience } from '../../config/api.js';
+import type { Provider } from '../../oauth/types.js';
+import type { Ticket } from '../../sessions/keys.js';
+import { isSameGrant, type StoredConnection } from '../../sessions/record.js';
+import { connectionTo, type Access } from '../access/access.js';
+import type { Demand, SignIn } from '../access/policies.js';
+import type { Visit } from '../context.js';
+import { generationOf, tokenOf, viewFor } from './api-tokens.js';
+import { cannotKeep, type Confirmations } from './confirmation.js';
+import { GrantInDoubt, type Refresher } from './refresher.js';
+
+const MAX_MARGIN = 30_000;
+
+/** What an API asks of a call besides a connection. */
+interface Terms {
+  audience?: Audience;
+  demand?: Demand;
+}
+
+/** Hands out access tokens that are fit to send, refreshing them where that takes it. */
+export class FreshTokens {
+  /** Tokens whose early refresh failed. They are left alone until they have expired. */
+  readonly #triedEarly = new WeakSet<object>();
+  /** Tokens that are for the audience that they were asked for. Checking each call would cost a tenth of it. */
+  readonly #wellDirected = new WeakSet<object>();
+
+  constructor(
+    private readonly access: Access,
+    private readonly confirmations: Confirmations,
+    private readonly refresher: Refresher,
+  ) {}
+
+  /** The connection with which to call a provider's API: with the token of `audience`, if it has one. */
+  async connection(visit: Visit, provider: Provider, terms: Terms = {}): Promise<StoredConnection> {
+    const { access } = this;
+    const { audience, demand } = terms;
+    let connections = await access.connections(visit, provider);
+    const stored = connectionTo(provider, connections);
+    if (!stored) throw loginRequired();
+    const token = tokenOf(stored, audience);
+    if (!token || isDue(token)) {
+      await this.#freshen(visit, { provider, connection: stored }, audience);
+      connections = await access.connections(visit, provider);
+    }
+
+    const connection = await access.permit(visit, connections, provider, demand);
+    // A sign-in has replaced the connection meanwhile, and the new one may need a token too.
+    if (!isSameGrant(connection, stored)) return this.connection(visit, provider, terms);
+    if (audience || connection.resources || provider.audiences.length > 0)
+      this.#checkAudience({ provider, connection }, audience);
+    return viewFor(connection, audience);
+  }
+
+  /**
+   * Replaces the token of which an API refused this generation, or by default the login's own.
+   * `beforehand` runs unless that has been done already.
+   */
+  async replace(
+    visit: Visit,
+    provider: Provider,
+    refused: number | undefined,
+    beforehand: (ticket: Ticket) => Promise<void>,
+  ): Promise<void> {
+    const connection = await this.access.connection(visit, provider);
+    if (!connection || !visit.ticket) throw loginRequired();
+    const audience = provider.audiences.find(
+      (known) => refused && generationOf(connection, known) === refused,
+    );
+    if (!audience && (refused ?? connection.generation) !== connection.generation) return;
+    await beforehand(visit.ticket);
+    await this.#renew(visit, { provider, connection }, audience);
+  }
+
+  #checkAudience({ provider, connection }: SignIn, audience: Audience | undefined): void {
+    const token = tokenOf(connection, audience);
+    if (token && this.#wellDirected.has(token)) return;
+    if (!token) throw noToken(provider, 'the one that it issued was not kept. Try again');
+    if (audience && provider.misdirected(token.accessToken, audience)) {
+      throw noToken(
+        provider,
+        'it issued one for another audience. Allow the client this one there',
+      );
+    }
+    if (!audience && provider.isForAnApi(connection)) {
+      throw noToken(
+        provider,
+        `the login's own is for an API that has a "token". Set "params.resource" to the one that it should be for, or give this API a "token" too`,
+      );
+    }
+    this.#wellDirected.add(token);
+  }
+
+  async #freshen(visit: Visit, signIn: SignIn, audience: Audience | undefined): Promise<void> {
+    const { provider, connection } = signIn;
+    const token = tokenOf(connection, audience);
+    if (!token || isExpired(token)) return this.#renew(visit, signIn, audience);
+    if (visit.keeper || !provider.canRefresh(connection.tokens) || this.#triedEarly.has(token))
+      return;
+    try {
+      await this.confirmations.briefly(this.#refresh(visit, signIn, audience, 'early'));
+    } catch (error) {
+      if (hasCode(error, 'login_required')) throw error;
+      // A token with time left still works while its provider is slow or down.
+      this.#triedEarly.add(token);
+      if (isExpired(token)) await this.#renew(visit, signIn, audience);
+    }
+  }
+
+  async #renew(visit: Visit, signIn: SignIn, audience: Audience | undefined): Promise<void> {
+    const { provider, connection } = signIn;
+    if (!audience) return this.#refresh(visit, signIn, undefined);
+
+    if (!provider.canRefresh(connection.tokens)) {
+      if (isExpired(connection.tokens)) return this.#refresh(visit, signIn, undefined);
+      throw noToken(provider, 'that takes a refresh token. Add "offline_access" to "scopes"');
+    }
+    // Some providers spend the refresh token first, and only then refuse the resource.
+    if (audience.resource && !connection.resources?.includes(audience.resource)) {
+      throw noToken(provider, 'this sign-in did not ask for it. Sign in again');
+    }
+    try {
+      await this.#refresh(visit, signIn, audience);
+    } catch (error) {
+      // Only a refresh of the login's own token can tell whether the whole grant has ended.
+      if (error instanceof GrantInDoubt) await this.#refresh(visit, signIn, undefined);
+      throw error;
+    }
+  }
+
+  #refresh(
+    { ticket, caller, keeper }: Visit,
+    signIn: SignIn,
+    audience: Audience | undefined,
+    occasion?: 'early',
+  ): Promise<void> {
+    if (!ticket) throw loginRequired();
+    if (keeper === 'nothing') throw cannotKeep();
+    return this.refresher.refresh({ ticket, signIn, audience, caller, occasion });
+  }
+}
+
+/** The margin shrinks for short-lived tokens, which would otherwise be due as soon as issued. */
+function isDue({ obtainedAt, expiresAt }: Tokens): boolean {
+  if (expiresAt === undefined) return false;
+  return expiresAt - Date.now() <= Math.min(MAX_MARGIN, (expiresAt - obtainedAt) / 4);
+}
+
+function noToken({ name }: Provider, reason: string): CloakroomError {
+  return new CloakroomError(
+    'access_denied',
+    `There is no token from "${name}" for this call: ${reason}.`,
+  );
+}

@@ -1,0 +1,66 @@
+// Tokens belong to the issuer and client that made them, whatever the configuration calls those.
+import { peek, withoutUndefined } from '../base/data.js';
+import type { Grant, Parties } from '../base/grant.js';
+import { toOutside } from '../config/internal-url.js';
+import type { Setup } from '../config/setup.js';
+
+const WELL_KNOWN = /\/\.well-known\/(?:openid-configuration|oauth-authorization-server)/;
+
+/** From the configuration alone, so that telling whose a session is never waits for discovery. */
+export function partiesOf({ clientId, issuer, endpoints }: Setup): Parties {
+  return withoutUndefined({
+    clientId,
+    issuer: tidy(issuer ?? endpoints.discovery?.replace(WELL_KNOWN, '')),
+    endpoint: tidy(endpoints.token ?? URL.parse(endpoints.api ?? '')?.origin),
+  });
+}
+
+/** A grant that names no parties is known by its ID token. With neither, it is taken for ours. */
+export function isBetween(
+  ours: Parties,
+  { parties, tokens }: Pick<Grant, 'parties' | 'tokens'>,
+  setup: Setup,
+): boolean {
+  if (parties) {
+    if (parties.clientId !== ours.clientId) return false;
+    return isSameServer(parties, ours) || isSameServer(fromOutside(parties, setup), ours);
+  }
+  const { iss, aud } = peek(tokens.idToken);
+  if (typeof iss !== 'string') return true;
+  return [aud].flat().includes(ours.clientId) && mayBeIssuer(toOutside(setup.detour, iss), setup);
+}
+
+/** Before `internalUrl` was set, the configuration may have named the provider by that address. */
+function fromOutside({ issuer, endpoint }: Parties, { detour }: Setup): Parties {
+  return {
+    issuer: issuer && toOutside(detour, issuer),
+    endpoint: endpoint && toOutside(detour, endpoint),
+  };
+}
+
+function isSameServer(a: Parties, b: Parties): boolean {
+  if (a.issuer && b.issuer) return a.issuer === b.issuer;
+  if (a.endpoint === b.endpoint) return true;
+  // One side gives the provider by its issuer, and the other by its endpoints.
+  const [issuer, endpoint] = a.issuer ? [a.issuer, b.endpoint] : [b.issuer, a.endpoint];
+  return issuer !== undefined && Boolean(endpoint?.startsWith(`${issuer}/`));
+}
+
+function mayBeIssuer(named: string, { issuer, dialect }: Setup): boolean {
+  if (!issuer || tidy(named) === tidy(issuer) || dialect.issuerAliases?.includes(named))
+    return true;
+  // A multi-tenant server signs with the tenant's id, however the configuration names the tenant.
+  return Boolean(dialect.issuerTenantClaim) && isTenantOf(issuer, named);
+}
+
+/** Whether `named` is on the issuer's host, where the tenant's id may stand for its name. */
+export function isTenantOf(issuer: string, named: string): boolean {
+  const [expected, actual] = [new URL(issuer), URL.parse(named)];
+  const id = /^\/([\da-f-]{36})\//.exec(actual?.pathname ?? '')?.[1];
+  const byId = id && expected.origin.replace(/(?<=\/\/)[^.]+(?=(\.[a-z]+){2}$)/, id);
+  return actual?.origin === expected.origin || (actual !== null && actual.origin === byId);
+}
+
+function tidy(address: string | undefined): string | undefined {
+  return URL.parse(address ?? '')?.href.replace(/\/$/, '');
+}

@@ -1,0 +1,51 @@
+import type Router from '@koa/router';
+import type { Context } from 'koa';
+import { DEVICE_POLL_ROUTE, DEVICE_ROUTE } from '../../../shared/names.js';
+import type { DeviceCode, DevicePoll } from '../../../shared/wire.js';
+import type { Device, DeviceLogins } from '../../flows/login/device-login.js';
+import { textField } from '../../http/body.js';
+import type { Visits } from '../../http/contexts.js';
+import type { RateLimiter } from '../../http/rate-limit.js';
+import type { Tickets } from '../../http/tickets/tickets.js';
+import type { Providers } from '../../oauth/providers.js';
+import type { ActionWrapper } from '../middleware.js';
+
+export interface DeviceParts {
+  action: ActionWrapper;
+  providers: Providers;
+  deviceLogins: DeviceLogins;
+  tickets: Tickets;
+  rateLimit: RateLimiter;
+  visits: Visits;
+}
+
+export function deviceRoutes(router: Router, parts: DeviceParts): void {
+  router.post(
+    DEVICE_ROUTE,
+    parts.action(async (ctx, body): Promise<DeviceCode> => {
+      const provider = parts.providers.pick(textField(body, 'provider'));
+      const device = await deviceOf(parts, ctx);
+      await parts.rateLimit('device', device.caller.address);
+      const { handle, code } = await parts.deviceLogins.start(provider, device);
+      parts.tickets.issueDevice(ctx.res, handle);
+      return code;
+    }),
+  );
+
+  // Not rate limited: the flow lets no more through to the provider or the store than its interval.
+  router.post(
+    DEVICE_POLL_ROUTE,
+    parts.action(async (ctx): Promise<DevicePoll> => {
+      const { poll, ticket } = await parts.deviceLogins.poll(await deviceOf(parts, ctx));
+      if (ticket) parts.tickets.issue(ctx.res, ticket);
+      return poll;
+    }),
+  );
+}
+
+export async function deviceOf(
+  { tickets, visits }: Pick<DeviceParts, 'tickets' | 'visits'>,
+  { req }: Context,
+): Promise<Device> {
+  return { ...(await visits.of(req)), handle: tickets.readDevice(req) };
+}

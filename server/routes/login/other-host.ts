@@ -1,0 +1,42 @@
+// A login that starts on `www.` when publicUrl has none, or the other way round, would leave its
+// cookie where the callback cannot see it.
+import type { Context } from 'koa';
+import { CloakroomError } from '../../../shared/errors.js';
+import { LOGIN_ROUTE } from '../../../shared/names.js';
+import type { Site } from '../../config/site.js';
+
+/** Marks a login that has been moved, so that it never is twice. */
+export const MOVED_PARAM = 'cloakroom_moved';
+
+/** The same login at publicUrl, if this one has plainly come to another of the site's names. */
+export function loginAtPublicUrl(
+  ctx: Context,
+  site: Site,
+  cookieDomain: string | undefined,
+): string | undefined {
+  const query = new URLSearchParams(ctx.querystring);
+  const host = strayHost(ctx, new URL(site.origin).hostname);
+  const sharesCookies =
+    cookieDomain && `.${host}`.endsWith(cookieDomain.toLowerCase().replace(/^\.?/, '.'));
+  if (!host || sharesCookies || query.has(MOVED_PARAM)) return undefined;
+  if (query.get('mode') === 'popup') {
+    const message = `This page is not at publicUrl, so it could not see the session. Open it at ${site.home}, redirect this host name there, or set session.cookieDomain and allowedOrigins.`;
+    throw new CloakroomError('invalid_request', message);
+  }
+
+  // The session will be there, so the page has to be too.
+  const returnTo = URL.parse(query.get('returnTo') ?? '');
+  if (returnTo?.hostname === host)
+    query.set('returnTo', site.origin + returnTo.pathname + returnTo.search + returnTo.hash);
+  query.set(MOVED_PARAM, '1');
+  return `${site.authUrl}${LOGIN_ROUTE}?${query}`;
+}
+
+/** Any other Host header may be a reverse proxy's doing, and says nothing. */
+function strayHost(ctx: Context, publicHost: string): string | undefined {
+  const page =
+    ctx.get('sec-fetch-site') === 'same-origin' && URL.parse(ctx.get('referer'))?.hostname;
+  if (page) return page === publicHost ? undefined : page;
+  const named = URL.parse(`http://${ctx.get('host')}`)?.hostname;
+  return named === `www.${publicHost}` || `www.${named}` === publicHost ? named : undefined;
+}

@@ -1,0 +1,101 @@
+import type Router from '@koa/router';
+import type { Context } from 'koa';
+import { CloakroomError } from '../../../shared/errors.js';
+import { LOGIN_ROUTE } from '../../../shared/names.js';
+import type { Monitor } from '../../base/monitor.js';
+import type { Config } from '../../config/schema.js';
+import { redirectUriOf, type Site } from '../../config/site.js';
+import { connectionTo, type Access } from '../../flows/access/access.js';
+import type { Logins } from '../../flows/login/browser-login.js';
+import { textField } from '../../http/body.js';
+import type { CallerReader } from '../../http/caller.js';
+import type { Visits } from '../../http/contexts.js';
+import type { Cookies } from '../../http/cookies.js';
+import type { RateLimiter } from '../../http/rate-limit.js';
+import { resolveReturnTo } from '../../http/return-to.js';
+import type { Providers } from '../../oauth/providers.js';
+import type { Provider } from '../../oauth/types.js';
+import type { Attempts } from './attempts.js';
+import { wishesOf } from './options.js';
+import { loginAtPublicUrl } from './other-host.js';
+import { redirect, type Destination, type LoginEndings } from './responses.js';
+
+export interface LoginParts {
+  site: Site;
+  limits: Config['limits'];
+  providers: Providers;
+  logins: Logins;
+  access: Access;
+  visits: Visits;
+  cookies: Cookies;
+  monitor: Monitor;
+  attempts: Attempts;
+  endings: LoginEndings;
+  rateLimit: RateLimiter;
+  callerOf: CallerReader;
+}
+
+export function loginRoute(router: Router, parts: LoginParts): void {
+  const { site, limits, providers, attempts } = parts;
+
+  router.get(LOGIN_ROUTE, async (ctx) => {
+    const param = (name: string): string | undefined => textField(ctx.query, name);
+    let destination: Destination | undefined;
+    let providerName: string | undefined;
+    try {
+      refusePrefetch(ctx);
+      const moved = loginAtPublicUrl(ctx, site, parts.cookies.attributes.domain);
+      if (moved) return redirect(ctx, moved);
+      // The header is for nginx, which cannot percent-encode an address into a query.
+      const returnTo = param('returnTo') ?? textField(ctx.headers, 'x-cloakroom-return-to');
+      destination = {
+        returnTo: resolveReturnTo(returnTo, site, limits.returnToLength),
+        popup: popupOf(param('mode'), param('attempt')),
+      };
+      const provider = providers.pick(param('provider'));
+      providerName = provider.name;
+      await parts.rateLimit('login', parts.callerOf(ctx.req).address);
+      const wishes = wishesOf(
+        ctx.query,
+        provider,
+        await grantedScopes(parts, ctx, provider),
+        parts.monitor.log,
+      );
+      const { url, attempt } = await parts.logins.start(
+        provider,
+        redirectUriOf(site, provider),
+        wishes,
+      );
+      attempts.add(ctx, { ...attempt, ...destination });
+      redirect(ctx, url);
+    } catch (error) {
+      if (destination?.popup !== undefined) parts.endings.endPopup(ctx, destination, error);
+      else parts.endings.showFailure(ctx, error, { provider: providerName, ...destination });
+    }
+  });
+}
+
+async function grantedScopes(
+  { access, visits }: LoginParts,
+  ctx: Context,
+  provider: Provider,
+): Promise<string[]> {
+  if (provider.optionalScopes.length === 0) return [];
+  const connection = connectionTo(provider, await access.stored(await visits.of(ctx.req)));
+  return connection?.tokens.scopes ?? [];
+}
+
+/** A guess by the browser must not use up one of the user's pending logins. */
+export function refusePrefetch(ctx: Context): void {
+  if (!/prefetch/.test(ctx.get('sec-purpose') + ctx.get('purpose'))) return;
+  throw new CloakroomError('invalid_request', 'A login starts on a click, not on a prefetch.');
+}
+
+function popupOf(mode = 'redirect', attempt = ''): string | undefined {
+  if (mode === 'redirect') return undefined;
+  if (mode === 'popup' && /^[\w-]{0,64}$/.test(attempt)) return attempt;
+  throw new CloakroomError(
+    'invalid_request',
+    '"mode" must be redirect or popup, and "attempt" up to 64 letters, digits, "-" or "_".',
+  );
+}
