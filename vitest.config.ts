@@ -25,10 +25,10 @@ export default defineConfig({
         test: {
           ...common,
           name: 'fetch',
-          include: ['test/{proxy,routes}/**/*.test.ts', 'test/http/origins.test.ts'],
+          include: ['test/{proxy,routes,features/npr}/**/*.test.ts', 'test/http/origins.test.ts'],
           exclude: [
-            'test/proxy/{outbound,outbox,websocket}.test.ts',
-            'test/routes/protection.test.ts',
+            'test/proxy/{outbound,websocket,write-batcher}.test.ts',
+            'test/routes/protect/protect.test.ts',
           ],
           env: { WAY_IN: 'fetch' },
         },

@@ -1,7 +1,7 @@
 // Takes each step on the real site and in the model, and then holds every door to the model.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { BindingBrowser } from '../binding/browser.js';
-import { follow, submit } from '../flows/pairing.js';
+import { BindingBrowser } from '../features/binding/browser.js';
+import { follow, submit } from '../features/pairing/rig.js';
 import { Visitor } from '../support/visitor.js';
 import { clock } from './clock.js';
 import { doorsOf, PAGE_DOOR, SESSION_DOOR, userDoor, type AskableDoor } from './doors.js';

@@ -1,8 +1,8 @@
 import { describe, expect, test } from 'vitest';
 import { createNprClient, NprError, type Aggregation } from '../../client/npr/index.js';
 import { CloakroomError } from '../../shared/errors.js';
+import { fetchAs, login } from './login.js';
 import { startNpr } from './rig.js';
-import { fetchAs, login } from './visits.js';
 
 async function startClient(options?: Parameters<typeof startNpr>[0]) {
   const rig = await startNpr(options);

@@ -1,8 +1,8 @@
 import { createRequire } from 'node:module';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { eventually } from '../support/time.js';
+import { fetchAs } from './login.js';
 import { phpCookie, startDropIn, WITH_GUESTS } from './rig.js';
-import { fetchAs } from './visits.js';
 
 const NPR_HOST = /^https:\/\/\w+\.api\.npr\.org(?=\/)/;
 

@@ -1,8 +1,8 @@
 import { describe, expect, test } from 'vitest';
 import { SCOPES } from '../../examples/npr/stand-in/state.js';
 import { advanceClock, eventually } from '../support/time.js';
+import { login } from './login.js';
 import { startNpr } from './rig.js';
-import { login } from './visits.js';
 
 const USER = '/npr/identity/v2/user';
 const TWO_WEEKS = 14 * 86_400;

@@ -6,7 +6,7 @@ import type { Settings } from '../../examples/npr/stand-in/state.js';
 import type { BffConfig } from '../../server/index.js';
 import { startBff } from '../support/rig.js';
 import { createGate } from '../support/time.js';
-import { nprProvider } from './visits.js';
+import { nprProvider } from './login.js';
 
 export const SALT = 'the old site’s salt';
 

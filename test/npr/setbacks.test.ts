@@ -2,8 +2,8 @@ import { describe, expect, test } from 'vitest';
 import { Refusal } from '../../examples/npr/stand-in/http.js';
 import { advanceClock } from '../support/time.js';
 import type { Visitor } from '../support/visitor.js';
+import { login } from './login.js';
 import { startDropIn } from './rig.js';
-import { login } from './visits.js';
 
 type Rig = Awaited<ReturnType<typeof startDropIn>>;
 

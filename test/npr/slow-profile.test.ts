@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { eventually } from '../support/time.js';
+import { login } from './login.js';
 import { startDropIn } from './rig.js';
-import { login } from './visits.js';
 
 const PROFILE = '/v2/user';
 

@@ -5,8 +5,8 @@ import { createBff } from '../../server/index.js';
 import { npr as preset } from '../../server/presets/npr.js';
 import { listen } from '../support/listen.js';
 import { Visitor } from '../support/visitor.js';
+import { fetchAs, login, nprProvider } from './login.js';
 import type { Exchange } from './openapi.js';
-import { fetchAs, login, nprProvider } from './visits.js';
 
 const GRANTS = ['anonymous_user', 'temporary_user', 'third_party'];
 
