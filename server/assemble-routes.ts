@@ -3,14 +3,14 @@ import { Bindings } from './features/binding/bindings.js';
 import type { BindingRule } from './features/binding/check.js';
 import { BindingRoutes } from './features/binding/routes.js';
 import { Pairings } from './features/pairing/pairings.js';
-import type { Admission } from './flows/access/policies.js';
-import { Logins } from './flows/login/browser-login.js';
+import type { Policies } from './flows/access/policies.js';
+import { BrowserLogins } from './flows/login/browser-login.js';
 import { DeviceLogins } from './flows/login/device-login.js';
 import { LateProfiles } from './flows/login/late-profiles.js';
 import { Redemptions } from './flows/login/redemptions.js';
-import { SignIns } from './flows/login/session-issuer.js';
-import type { SignOuts } from './flows/logout/logout-times.js';
-import type { Review } from './flows/refresh/claims-check.js';
+import { SessionIssuer } from './flows/login/session-issuer.js';
+import type { LogoutTimes } from './flows/logout/logout-times.js';
+import type { ClaimsCheck } from './flows/refresh/claims-check.js';
 import { createRateLimiter } from './http/rate-limit.js';
 import { createAuthApp, type AppParts } from './routes/app.js';
 import type { AuthApp } from './routes/auth-routes.js';
@@ -19,18 +19,18 @@ import type { Storage } from './sessions/storage.js';
 type MadeHere =
   'signIns' | 'logins' | 'pairings' | 'deviceLogins' | 'binding' | 'rateLimit' | 'redemptions';
 type Given = Omit<AppParts, MadeHere> & {
-  admission: Admission;
+  policies: Policies;
   bindingRule: BindingRule;
-  review: Review;
-  signOuts: SignOuts;
+  claimsCheck: ClaimsCheck;
+  logoutTimes: LogoutTimes;
 };
 
 /** Makes the ways to sign in, and the Koa app. A proxied call or a `/verify` needs none of it. */
 export function assembleRoutes(config: Config, storage: Storage, given: Given): AuthApp {
   const { secrets } = config;
   const { proofs } = given;
-  const lateProfiles = new LateProfiles({ ...given, amendable: !storage.cookieShelf });
-  const signIns = new SignIns({ ...given, lateProfiles });
+  const lateProfiles = new LateProfiles({ ...given, amendable: !storage.cookieStore });
+  const signIns = new SessionIssuer({ ...given, lateProfiles });
   const redemptions = new Redemptions(given.store, given.envelopes, given.leases);
   const pairings = new Pairings(config, given);
   const binding =
@@ -42,7 +42,7 @@ export function assembleRoutes(config: Config, storage: Storage, given: Given): 
     pairings,
     binding,
     redemptions,
-    logins: new Logins({ ...given, signIns, redemptions }),
+    logins: new BrowserLogins({ ...given, signIns, redemptions }),
     deviceLogins: new DeviceLogins({ ...given, signIns, pairings }),
     rateLimit: createRateLimiter(config, storage),
   });

@@ -6,19 +6,19 @@ import { siteOf } from './config/site.js';
 import { BindingRule } from './features/binding/check.js';
 import { Proofs } from './features/binding/proofs.js';
 import { Access } from './flows/access/access.js';
-import { Admission } from './flows/access/policies.js';
-import { SignOuts } from './flows/logout/logout-times.js';
+import { Policies } from './flows/access/policies.js';
+import { LogoutTimes } from './flows/logout/logout-times.js';
 import { Logouts } from './flows/logout/logouts.js';
 import { Revocations } from './flows/logout/revocations.js';
-import { Devices } from './flows/logout/user-sessions.js';
+import { UserSessions } from './flows/logout/user-sessions.js';
 import { Backoff } from './flows/refresh/backoff.js';
-import { Review } from './flows/refresh/claims-check.js';
+import { ClaimsCheck } from './flows/refresh/claims-check.js';
 import { Confirmations } from './flows/refresh/confirmation.js';
 import { FreshTokens } from './flows/refresh/fresh-tokens.js';
 import { Refresher } from './flows/refresh/refresher.js';
-import { Switchboard } from './hosts/router.js';
+import { Router } from './hosts/router.js';
 import { callerReader } from './http/caller.js';
-import { Visits } from './http/contexts.js';
+import { RequestContexts } from './http/contexts.js';
 import { Cookies } from './http/cookies.js';
 import { Origins } from './http/origins.js';
 import { Streams } from './http/streams.js';
@@ -27,12 +27,12 @@ import { TicketCookie } from './http/tickets/ticket-cookie.js';
 import { Tickets } from './http/tickets/tickets.js';
 import { Providers } from './oauth/providers.js';
 import { ApiProxy } from './proxy/proxy.js';
-import { Entrance } from './routes/auth-routes.js';
-import { Protection } from './routes/protect/guards.js';
+import { AuthRoutes } from './routes/auth-routes.js';
+import { Guards } from './routes/protect/guards.js';
 import { Envelopes } from './sessions/envelope.js';
 import { Leases } from './sessions/leases.js';
 import { PendingWrites } from './sessions/pending-writes.js';
-import { shelfIn } from './sessions/record-store.js';
+import { recordStoreOf } from './sessions/record-store.js';
 import { Sessions } from './sessions/sessions.js';
 import { openStorage } from './sessions/storage.js';
 
@@ -47,9 +47,9 @@ export interface Core {
   access: Access;
   logouts: Logouts;
   freshTokens: FreshTokens;
-  devices: Devices;
-  visits: Visits;
-  switchboard: Switchboard;
+  userSessions: UserSessions;
+  contexts: RequestContexts;
+  router: Router;
   close(): Promise<void>;
 }
 
@@ -65,38 +65,43 @@ export function assemble(config: Config): Core {
 
   const envelopes = new Envelopes(secrets, config.sealer, limits.storeTimeoutSeconds * 1000);
   const storage = openStorage(config, envelopes, monitor.log);
-  const { store, cookieShelf } = storage;
+  const { store, cookieStore } = storage;
   const cookies = new Cookies(site, config.session);
-  const sessions = new Sessions(cookieShelf ?? shelfIn(store), store, envelopes, config.session);
-  const carrier = cookieShelf
-    ? new RecordCookies(cookies, secrets, cookieShelf, monitor)
+  const sessions = new Sessions(
+    cookieStore ?? recordStoreOf(store),
+    store,
+    envelopes,
+    config.session,
+  );
+  const transport = cookieStore
+    ? new RecordCookies(cookies, secrets, cookieStore, monitor)
     : new TicketCookie(cookies, secrets);
   // A refresh may have to fetch the provider's metadata and keys as well.
   const leases = new Leases(store, 3 * limits.providerTimeoutSeconds * 1000);
 
   const { deviceBound } = config.session;
   const bindingRule = new BindingRule(deviceBound !== false, monitor);
-  const admission = new Admission(config, monitor.log);
+  const policies = new Policies(config, monitor.log);
   const revocations = new Revocations({ store, envelopes, leases, providers, monitor });
-  const signOuts = new SignOuts(store);
+  const logoutTimes = new LogoutTimes(store);
   const logouts = new Logouts({
     bindingRule,
     store,
     sessions,
     providers,
     revocations,
-    signOuts,
+    logoutTimes,
     monitor,
   });
   const writes = new PendingWrites();
   const backoff = new Backoff(store, envelopes);
-  const review = new Review({ sessions, writes, backoff, admission, logouts, monitor });
+  const claimsCheck = new ClaimsCheck({ sessions, writes, backoff, policies, logouts, monitor });
   const refresher = new Refresher({
     sessions,
     writes,
     leases,
     backoff,
-    review,
+    claimsCheck,
     logouts,
     revocations,
     monitor,
@@ -104,7 +109,7 @@ export function assemble(config: Config): Core {
   const { unconfirmedSeconds } = config.session;
   const confirmations = new Confirmations({
     refresher,
-    review,
+    claimsCheck,
     logouts,
     unconfirmedSeconds,
   });
@@ -113,18 +118,18 @@ export function assemble(config: Config): Core {
     sessions,
     writes,
     providers,
-    admission,
+    policies,
     confirmations,
-    review,
+    claimsCheck,
   });
   const freshTokens = new FreshTokens(access, confirmations, refresher);
-  const devices = new Devices({ sessions, access, logouts, bindingRule });
+  const userSessions = new UserSessions({ sessions, access, logouts, bindingRule });
 
   const origins = new Origins(site, config.packagedApps);
   const proofs = deviceBound ? new Proofs(cookies, secrets, deviceBound, monitor.log) : undefined;
-  const tickets = new Tickets(cookies, carrier, config, proofs);
+  const tickets = new Tickets(cookies, transport, config, proofs);
   const callerOf = callerReader(config.trustProxy);
-  const visits = new Visits({ tickets, sessions, providers, callerOf, proofs });
+  const contexts = new RequestContexts({ tickets, sessions, providers, callerOf, proofs });
   const streams = new Streams(unconfirmedSeconds);
 
   const doors = {
@@ -132,27 +137,27 @@ export function assemble(config: Config): Core {
     providers,
     access,
     freshTokens,
-    visits,
+    contexts,
     origins,
     tickets,
     streams,
     monitor,
   };
   const proxy = new ApiProxy(config, doors);
-  const protection = new Protection(config.protect, { ...doors, cookies, proofs });
-  const auth = new Entrance(config, { ...doors, limits }, async (entrance) => {
+  const guards = new Guards(config.protect, { ...doors, cookies, proofs });
+  const auth = new AuthRoutes(config, { ...doors, limits }, async (entrance) => {
     const { assembleRoutes } = await import('./assemble-routes.js');
     return assembleRoutes(config, storage, {
       ...{ ...doors, ...entrance, limits, store, envelopes, sessions, leases },
-      ...{ cookies, proofs, callerOf, admission, bindingRule, revocations, logouts, devices },
-      ...{ review, signOuts },
+      ...{ cookies, proofs, callerOf, policies, bindingRule, revocations, logouts, userSessions },
+      ...{ claimsCheck, logoutTimes },
     });
   });
 
   return {
     ...{ secrets, monitor, providers, store, leases, sessions },
-    ...{ access, freshTokens, logouts, devices, visits },
-    switchboard: new Switchboard(site.subPath, auth, proxy, protection, tickets),
+    ...{ access, freshTokens, logouts, userSessions, contexts },
+    router: new Router(site.subPath, auth, proxy, guards, tickets),
     async close() {
       streams.close();
       await refresher.close();

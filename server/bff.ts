@@ -2,7 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import type { Session, User } from '../shared/wire.js';
 import { assemble } from './assemble.js';
-import { Deferred } from './base/lazy.js';
+import { Lazy } from './base/lazy.js';
 import type { BffEvents } from './base/monitor.js';
 import { isBuilding } from './config/environment.js';
 import { parseConfig } from './config/parse.js';
@@ -11,7 +11,7 @@ import type { BffConfig } from './config/schema.js';
 import { sessionStatus } from './flows/access/status.js';
 import { serveKoa, takeOver, type KoaContext } from './hosts/koa.js';
 import { serveNode, serveUpgrade, type NodeRequest, type NodeResponse } from './hosts/node.js';
-import { visitOf, type AnyRequest } from './hosts/requests.js';
+import { contextOf, type AnyRequest } from './hosts/requests.js';
 import { requireUser } from './hosts/require-user.js';
 import { serveWeb, type Next } from './hosts/web.js';
 import type { WebhookOptions } from './webhooks/options.js';
@@ -59,50 +59,46 @@ export interface Bff {
  * builds the app, that and everything else waits for the first use.
  */
 export function createBff(config: BffConfig): Bff {
-  const core = new Deferred(() => assemble(parseConfig(config)));
-  if (!isBuilding()) core.use();
+  const core = new Lazy(() => assemble(parseConfig(config)));
+  if (!isBuilding()) core.get();
   let closing: Promise<void> | undefined;
 
   return {
     handler: (req, res, next) =>
-      serveNode(core.use().switchboard, req as IncomingMessage, res as ServerResponse, next),
-    koa: () => (ctx, next) => serveKoa(core.use().switchboard, ctx, next),
-    upgrade: (req, socket, head) => serveUpgrade(core.use().switchboard, req, socket, head),
+      serveNode(core.get().router, req as IncomingMessage, res as ServerResponse, next),
+    koa: () => (ctx, next) => serveKoa(core.get().router, ctx, next),
+    upgrade: (req, socket, head) => serveUpgrade(core.get().router, req, socket, head),
     fetch: async (request, next) =>
-      serveWeb(
-        core.use().switchboard,
-        request,
-        typeof next === 'function' ? (next as Next) : undefined,
-      ),
+      serveWeb(core.get().router, request, typeof next === 'function' ? (next as Next) : undefined),
 
     async session(req) {
-      const { access, visits } = core.use();
-      return sessionStatus(await access.standing(await visitOf(visits, req)));
+      const { access, contexts } = core.get();
+      return sessionStatus(await access.standing(await contextOf(contexts, req)));
     },
 
-    requireUser: async (req, rules) => requireUser(core.use(), req, rules),
+    requireUser: async (req, rules) => requireUser(core.get(), req, rules),
 
     async accessToken(req, name) {
-      const { providers, freshTokens, visits } = core.use();
+      const { providers, freshTokens, contexts } = core.get();
       const provider = providers.pick(name);
-      return (await freshTokens.connection(await visitOf(visits, req), provider)).tokens
+      return (await freshTokens.connection(await contextOf(contexts, req), provider)).tokens
         .accessToken;
     },
 
     async endSessions({ sub, provider }) {
-      const { providers, logouts } = core.use();
+      const { providers, logouts } = core.get();
       return logouts.endSessions(providers.pick(provider), { sub }, 'host');
     },
 
     webhook(options, handle) {
-      const receiver = new Deferred(() => webhookReceiver(core.use(), options, handle));
-      if (core.made) receiver.use();
-      return (ctx) => takeOver(ctx, receiver.use());
+      const receiver = new Lazy(() => webhookReceiver(core.get(), options, handle));
+      if (core.made) receiver.get();
+      return (ctx) => takeOver(ctx, receiver.get());
     },
 
     on(name, listener) {
       let stop: (() => void) | undefined;
-      const forget = core.whenMade(({ monitor }) => (stop = monitor.on(name, listener)));
+      const forget = core.whenCreated(({ monitor }) => (stop = monitor.on(name, listener)));
       return () => (stop ?? forget)();
     },
 

@@ -36,7 +36,7 @@ export interface SessionTokens extends Tokens {
 }
 
 /** The client and the server between which tokens pass. They are worth nothing to any other. */
-export interface Parties {
+export interface ClientRegistration {
   clientId?: string;
   issuer?: string;
   /** Where the tokens go, for a provider that has no issuer. */
@@ -49,7 +49,7 @@ export interface Grant {
   /** Whether this proves that a person signed in. A pasted key or an anonymous grant does not. */
   identity: boolean;
   /** Absent from what was stored before this was recorded. */
-  parties?: Parties;
+  parties?: ClientRegistration;
   user?: User;
   /** Claims of `user` that the last refresh did not confirm, and that the profile has yet to. */
   unsureClaims?: string[];

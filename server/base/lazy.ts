@@ -1,7 +1,7 @@
 /** Something that is made at its first use, and the work that waits for that. */
-export class Deferred<T> {
+export class Lazy<T> {
   #made?: T;
-  readonly #waiting = new Set<(made: T) => void>();
+  readonly #waiting = new Set<(value: T) => void>();
 
   constructor(private readonly make: () => T) {}
 
@@ -10,7 +10,7 @@ export class Deferred<T> {
     return this.#made;
   }
 
-  use(): T {
+  get(): T {
     if (this.#made) return this.#made;
     const made = (this.#made = this.make());
     for (const work of this.#waiting) work(made);
@@ -18,7 +18,7 @@ export class Deferred<T> {
   }
 
   /** Does `work` now or at the first use, unless the returned function is called before then. */
-  whenMade(work: (made: T) => void): () => void {
+  whenCreated(work: (made: T) => void): () => void {
     if (this.#made) work(this.#made);
     else this.#waiting.add(work);
     return () => void this.#waiting.delete(work);

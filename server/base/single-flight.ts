@@ -1,5 +1,5 @@
 /** Lets callers who ask for the same key at the same time share one piece of work. */
-export class SharedWork<T> {
+export class SingleFlight<T> {
   readonly #running = new Map<string, Promise<T>>();
 
   get running(): ReadonlyMap<string, Promise<T>> {

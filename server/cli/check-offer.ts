@@ -4,7 +4,7 @@ import type { Setup } from '../config/setup.js';
 import type { Metadata } from '../oauth/protocol/metadata.js';
 import type { Reply } from '../oauth/transport.js';
 import { presets } from '../presets/index.js';
-import { fail, note, ok, warn, type Finding } from './finding.js';
+import { fail, note, ok, warn, type CheckResult } from './finding.js';
 
 /** An ID token is refused beyond a minute's skew. */
 const SKEW_SECONDS = { warn: 20, fail: 60 };
@@ -17,7 +17,7 @@ interface Offer {
   document: Json;
 }
 
-export function* checkClock(reply: Reply | undefined): Generator<Finding> {
+export function* checkClock(reply: Reply | undefined): Generator<CheckResult> {
   const theirs = Date.parse(reply?.headers.get('date') ?? '');
   if (Number.isNaN(theirs)) return;
   const skew = Math.round((Date.now() - theirs) / 1000);
@@ -32,11 +32,11 @@ export function* checkClock(reply: Reply | undefined): Generator<Finding> {
 }
 
 export function* checkAddresses(
-  { vendor, preset, detour }: Setup,
+  { vendor, preset, origins }: Setup,
   { endpoints }: Metadata,
-): Generator<Finding> {
+): Generator<CheckResult> {
   if (vendor && !preset) yield note(`It is treated as the preset "${vendor}" would be.`);
-  if (detour) yield ok(`Calls for ${detour.outside} go to ${detour.inside}`);
+  if (origins) yield ok(`Calls for ${origins.publicOrigin} go to ${origins.internalOrigin}`);
   const { hostname = '', origin } = URL.parse(endpoints.authorization ?? '') ?? {};
   if (/^(?!localhost$)[\w-]+$|\.(docker\.internal|svc|cluster\.local)$/.test(hostname)) {
     yield warn(
@@ -46,7 +46,7 @@ export function* checkAddresses(
   }
 }
 
-export function* checkOffer(offer: Offer, scopes: string[]): Generator<Finding> {
+export function* checkOffer(offer: Offer, scopes: string[]): Generator<CheckResult> {
   const { config, setup, metadata, document } = offer;
   /** Providers leave lists out freely, so only one that is there counts against them. */
   const omits = (member: string, value: string): boolean => {

@@ -12,14 +12,14 @@ import type { Reply } from '../oauth/transport.js';
 import { callbackOf } from './callback.js';
 import { checkAddresses, checkClock, checkOffer } from './check-offer.js';
 import { checkRules } from './check-rules.js';
-import { fail, note, ok, warn, type Finding } from './finding.js';
+import { fail, note, ok, warn, type CheckResult } from './finding.js';
 
 /** The verdicts come from the code that `serve` runs; the raw replies only explain them. */
 export async function checkProvider(
   config: Config,
   name: string,
   provider: ProviderConfig,
-): Promise<Finding[]> {
+): Promise<CheckResult[]> {
   const server = new AuthServer(name, resolveSetup(provider), config.limits);
   const { discover, dialect } = server.setup;
   if (dialect.key) return [ok('Each user brings a key, so there is nothing to try yet.')];
@@ -50,15 +50,15 @@ async function fetchDiscovery({ setup, send }: AuthServer): Promise<Reply | unde
   if (!setup.discover) return undefined;
   const usual = `${setup.issuer?.replace(/\/$/, '')}/.well-known/openid-configuration`;
   const url = setup.endpoints.discovery ?? usual;
-  return fetchDocument(send, 'Discovery', url, setup.detour).catch(() => undefined);
+  return fetchDocument(send, 'Discovery', url, setup.origins).catch(() => undefined);
 }
 
 /** The error names its own cure, as it does in the log. */
-function failure(error: unknown): Finding {
+function failure(error: unknown): CheckResult {
   return fail(error instanceof CloakroomError ? error.message : describe(error));
 }
 
-async function checkKeys({ send }: AuthServer, url: string): Promise<Finding> {
+async function checkKeys({ send }: AuthServer, url: string): Promise<CheckResult> {
   try {
     const { status, body } = await send({ label: 'The key set', url });
     if (status === 200 && isJson(body) && Array.isArray(body.keys)) return ok('Read its keys.');
@@ -72,7 +72,7 @@ async function checkKeys({ send }: AuthServer, url: string): Promise<Finding> {
   }
 }
 
-async function checkClient(server: AuthServer, redirectUri: string): Promise<Finding> {
+async function checkClient(server: AuthServer, redirectUri: string): Promise<CheckResult> {
   const error = await probeClient(server, redirectUri);
   const message = error instanceof Error ? error.message : '';
   const lacksGrant = isRefusal(error, 'unauthorized_client', 'unsupported_grant_type');

@@ -3,7 +3,7 @@ import type { Allow } from '../config/rules.js';
 import type { Config } from '../config/schema.js';
 import type { Setup } from '../config/setup.js';
 import type { Metadata } from '../oauth/protocol/metadata.js';
-import { warn, type Finding } from './finding.js';
+import { warn, type CheckResult } from './finding.js';
 
 /** Warns of each rule that needs a claim which this provider is not known to send. */
 export function* checkRules(
@@ -12,7 +12,7 @@ export function* checkRules(
   setup: Setup,
   metadata: Metadata,
   document: Json,
-): Generator<Finding> {
+): Generator<CheckResult> {
   if (!setup.identity) return;
   for (const [setting, allow] of rulesFor(config, name)) {
     if (typeof allow !== 'object') continue;

@@ -6,9 +6,9 @@ import type { Config } from '../config/schema.js';
 import { cureFor } from '../sessions/stores/cures.js';
 import { openStore } from '../sessions/stores/open.js';
 import { RedisStore } from '../sessions/stores/redis.js';
-import { fail, ok, warn, type Finding } from './finding.js';
+import { fail, ok, warn, type CheckResult } from './finding.js';
 
-export async function checkStore(config: Config): Promise<Finding[]> {
+export async function checkStore(config: Config): Promise<CheckResult[]> {
   const { store: setting, limits } = config;
   if (setting === 'cookie') return [ok('Sessions live in cookies: there is no store to reach.')];
   if (setting === 'memory') {
@@ -53,7 +53,7 @@ async function writeAndRemove(store: Store): Promise<void> {
 }
 
 /** Managed services tend to evict by default, and some keep INFO to themselves. */
-async function checkEviction(client: RedisClient, timeout: number): Promise<Finding[]> {
+async function checkEviction(client: RedisClient, timeout: number): Promise<CheckResult[]> {
   const asked = client.eval(`return redis.call('INFO', 'memory')`, 0);
   const info = String(await withDeadline(asked, timeout).catch(() => ''));
   const policy = /^maxmemory_policy:(\S+)/m.exec(info)?.[1];

@@ -7,7 +7,7 @@ import { loadConfig, type LoadedConfig } from '../config/load.js';
 import { checkProvider } from './check-provider.js';
 import { checkStore } from './check-store.js';
 import { Failure } from './failure.js';
-import { fail, note, ok, warn, type Finding } from './finding.js';
+import { fail, note, ok, warn, type CheckResult } from './finding.js';
 import { CONFIG_OPTION } from './options.js';
 import { openPages } from './static.js';
 
@@ -15,13 +15,15 @@ export async function check(args: string[]): Promise<void> {
   const { values } = parseArgs({ args, options: { config: CONFIG_OPTION } });
   const loaded = loadConfig(values.config);
   const { config } = loaded;
-  const sections: [string, Finding[] | Promise<Finding[]>][] = [
+  const sections: [string, CheckResult[] | Promise<CheckResult[]>][] = [
     [values.config, [ok('The config is valid.'), ...checkAddress(loaded), ...checkPages(loaded)]],
     ['Store', checkStore(config)],
-    ...Object.entries(config.providers).map(([name, provider]): [string, Promise<Finding[]>] => [
-      `Provider "${name}"`,
-      checkProvider(config, name, provider),
-    ]),
+    ...Object.entries(config.providers).map(
+      ([name, provider]): [string, Promise<CheckResult[]>] => [
+        `Provider "${name}"`,
+        checkProvider(config, name, provider),
+      ],
+    ),
   ];
 
   let failures = 0;
@@ -36,7 +38,7 @@ export async function check(args: string[]): Promise<void> {
   console.log('\nReady to serve.');
 }
 
-function* checkAddress({ config, address }: LoadedConfig): Generator<Finding> {
+function* checkAddress({ config, address }: LoadedConfig): Generator<CheckResult> {
   const { protocol, port } = new URL(config.publicUrl);
   if (protocol === 'https:' && config.trustProxy === false) {
     yield warn(
@@ -53,7 +55,7 @@ function* checkAddress({ config, address }: LoadedConfig): Generator<Finding> {
   }
 }
 
-function* checkPages(loaded: LoadedConfig): Generator<Finding> {
+function* checkPages(loaded: LoadedConfig): Generator<CheckResult> {
   try {
     const { root } = openPages(loaded) ?? {};
     if (root && !existsSync(join(root, 'index.html'))) {

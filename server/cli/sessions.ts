@@ -2,7 +2,7 @@ import { parseArgs } from 'node:util';
 import type { SessionSummary } from '../../shared/wire.js';
 import { assemble, type Core } from '../assemble.js';
 import { loadConfig } from '../config/load.js';
-import { idOf } from '../flows/logout/user-sessions.js';
+import { publicIdOf } from '../flows/logout/user-sessions.js';
 import type { Provider } from '../oauth/types.js';
 import { Failure, UsageError } from './failure.js';
 import { CONFIG_OPTION } from './options.js';
@@ -42,7 +42,7 @@ export async function sessions(args: string[]): Promise<void> {
   try {
     const provider = core.providers.pick(name);
     if (verb === 'list') {
-      const listed = core.devices.summarize(await core.devices.of(provider, sub));
+      const listed = core.userSessions.summarize(await core.userSessions.of(provider, sub));
       const all = listed.map(({ current, ...summary }) => summary);
       console.log(values.json ? JSON.stringify({ sessions: all }) : tableOf(listed, name));
     } else {
@@ -59,13 +59,13 @@ export async function sessions(args: string[]): Promise<void> {
 }
 
 async function end(
-  { devices, logouts }: Core,
+  { userSessions, logouts }: Core,
   provider: Provider,
   sub: string,
   id?: string,
 ): Promise<number> {
   if (id === undefined) return logouts.endSessions(provider, { sub }, 'host');
-  const meant = (await devices.of(provider, sub)).find((found) => idOf(found) === id);
+  const meant = (await userSessions.of(provider, sub)).find((found) => publicIdOf(found) === id);
   if (!meant)
     throw new Failure('This user has no session with that ID. "sessions list" shows theirs.');
   await logouts.disconnect(meant, { reason: 'host' });

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { z } from 'zod';
 import { headerMap } from '../base/header-map.js';
 import { httpUrl, scopeList } from './fields.js';
-import type { Problem } from './problems.js';
+import type { ConfigProblem } from './problems.js';
 import { allowSchema } from './rules.js';
 
 const token = z
@@ -57,9 +57,15 @@ export function audienceOf({ token }: ApiConfig): Audience | undefined {
 }
 
 /** The settings of an API that contradict each other. */
-export function* apiConflicts(prefix: string, api: Record<string, unknown>): Generator<Problem> {
+export function* apiConflicts(
+  prefix: string,
+  api: Record<string, unknown>,
+): Generator<ConfigProblem> {
   const { credential } = api;
-  const at = (key: string, message: string): Problem => ({ path: ['apis', prefix, key], message });
+  const at = (key: string, message: string): ConfigProblem => ({
+    path: ['apis', prefix, key],
+    message,
+  });
   if (api.token && (credential === 'app' || credential === 'none')) {
     yield at('token', `is a user's token, so it cannot go with credential "${credential}"`);
   }

@@ -2,32 +2,32 @@
 import type { Endpoints } from '../presets/preset.js';
 
 /** A provider's two origins: the one that browsers use, and the one that this server does. */
-export interface Detour {
-  outside: string;
-  inside: string;
+export interface ProviderOrigins {
+  publicOrigin: string;
+  internalOrigin: string;
 }
 
-export function detourOf(
+export function providerOriginsOf(
   internalUrl: string | undefined,
   issuer: string | undefined,
   { discovery, token, authorization, api }: Endpoints,
-): Detour | undefined {
+): ProviderOrigins | undefined {
   if (!internalUrl) return undefined;
   const outside = [issuer, discovery, token, authorization, api]
     .map((address) => URL.parse(address ?? '')?.origin)
     .find((origin) => origin && origin !== internalUrl);
-  return outside ? { outside, inside: internalUrl } : undefined;
+  return outside ? { publicOrigin: outside, internalOrigin: internalUrl } : undefined;
 }
 
-export function toInside(detour: Detour | undefined, address: string): string {
-  const isOutside = detour && URL.parse(address)?.origin === detour.outside;
-  return isOutside ? moveTo(detour.inside, address) : address;
+export function toInternal(origins: ProviderOrigins | undefined, address: string): string {
+  const isOutside = origins && URL.parse(address)?.origin === origins.publicOrigin;
+  return isOutside ? moveTo(origins.internalOrigin, address) : address;
 }
 
 /** Whatever the scheme, since a provider may take that from a header and the host from the call. */
-export function toOutside(detour: Detour | undefined, address: string): string {
-  const isInside = detour && URL.parse(address)?.host === new URL(detour.inside).host;
-  return isInside ? moveTo(detour.outside, address) : address;
+export function toPublic(origins: ProviderOrigins | undefined, address: string): string {
+  const isInside = origins && URL.parse(address)?.host === new URL(origins.internalOrigin).host;
+  return isInside ? moveTo(origins.publicOrigin, address) : address;
 }
 
 /** Replaces an address's origin, or the `{setting}` that stands for it, and not a letter more. */

@@ -4,7 +4,7 @@ import { pick } from '../base/data.js';
 import { parseDotenv } from './dotenv.js';
 import { parseJson, type Report } from './json.js';
 import { parseConfig } from './parse.js';
-import type { Problem } from './problems.js';
+import type { ConfigProblem } from './problems.js';
 import { configSchema, type Config } from './schema.js';
 import { readText } from './text.js';
 import { expand, type Variables } from './variables.js';
@@ -33,7 +33,7 @@ export interface ConfigFile {
   variables: Variables;
   /** The files from which variables may come. */
   envFiles: string[];
-  problems: Problem[];
+  problems: ConfigProblem[];
 }
 
 /** Reads a config file for the command. Throws `invalid_config` with every problem in it. */
@@ -50,7 +50,7 @@ export function readConfigFile(file: string, fallback?: string): ConfigFile {
   }
   const envFiles = [...new Set([resolve('.env'), resolve(dirname(file), '.env')])];
   const variables = readVariables(envFiles);
-  const problems: Problem[] = [];
+  const problems: ConfigProblem[] = [];
   const json = parseJson(file, text, (path, message) => problems.push({ path, message }));
   return { path: resolve(file), json, variables, envFiles, problems };
 }

@@ -3,7 +3,13 @@ import { GUEST_GRANT, nprProxyConflicts } from '../features/npr/config.js';
 import { pairingConflicts } from '../features/pairing/config.js';
 import { apiConflicts } from './api.js';
 import { isInsecure } from './fields.js';
-import { configError, problemsOf, providerChoice, wording, type Problem } from './problems.js';
+import {
+  configError,
+  problemsOf,
+  providerChoice,
+  wording,
+  type ConfigProblem,
+} from './problems.js';
 import { providerAddresses, providerSchema } from './provider.js';
 import { judgedProviderProblems } from './rules.js';
 import { configSchema, type Config } from './schema.js';
@@ -13,7 +19,7 @@ import { resolveSetup } from './setup.js';
  * Checks a configuration and fills in its defaults, or throws with every problem that it has.
  * `known` are those of the file that it came from; what only follows from one of them is left out.
  */
-export function parseConfig(input: unknown, known: Problem[] = []): Config {
+export function parseConfig(input: unknown, known: ConfigProblem[] = []): Config {
   const result = configSchema.safeParse(input, { error: wording });
   const found = [
     ...(result.error?.issues.flatMap((issue) => problemsOf(issue)) ?? []),
@@ -30,7 +36,7 @@ export function parseConfig(input: unknown, known: Problem[] = []): Config {
  * The rules that span several settings. They read the raw input, so that one run reports them
  * beside whatever else is wrong.
  */
-function* conflicts(input: Record<string, unknown>): Generator<Problem> {
+function* conflicts(input: Record<string, unknown>): Generator<ConfigProblem> {
   const providers = Object.keys(asObject(input.providers));
   const basePath = configSchema.shape.basePath.safeParse(input.basePath).data;
 
@@ -103,7 +109,7 @@ function allowGuests({ nprProxy, providers }: Config): void {
   }
 }
 
-function* ruleConflicts(input: Record<string, unknown>): Generator<Problem> {
+function* ruleConflicts(input: Record<string, unknown>): Generator<ConfigProblem> {
   if (asObject(input.allow).provider !== undefined) {
     const message = 'cannot be set here: "allow" judges every sign-in, at whichever provider';
     yield { path: ['allow', 'provider'], message };
@@ -132,8 +138,8 @@ function* bindingConflicts({
   publicUrl,
   store,
   session,
-}: Record<string, unknown>): Generator<Problem> {
-  const at = (message: string): Problem => ({ path: ['session', 'deviceBound'], message });
+}: Record<string, unknown>): Generator<ConfigProblem> {
+  const at = (message: string): ConfigProblem => ({ path: ['session', 'deviceBound'], message });
   if (URL.parse(String(publicUrl))?.protocol === 'http:') {
     yield at('needs an https:// publicUrl: browsers bind nothing over HTTP, even on localhost');
   }

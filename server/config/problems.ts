@@ -3,12 +3,12 @@ import { z } from 'zod';
 import { CloakroomError } from '../../shared/errors.js';
 
 /** One thing wrong with a configuration. It names a place, never the value found there. */
-export interface Problem {
+export interface ConfigProblem {
   path: PropertyKey[];
   message: string;
 }
 
-export function configError(problems: Problem[]): CloakroomError {
+export function configError(problems: ConfigProblem[]): CloakroomError {
   const lines = problems.map(
     ({ path, message }) => `  ${z.core.toDotPath(path) || 'config'}: ${message}`,
   );
@@ -28,9 +28,9 @@ export const wording: z.core.$ZodErrorMap = (issue) => {
   return undefined;
 };
 
-export function problemsOf(issue: z.core.$ZodIssue, parent: PropertyKey[] = []): Problem[] {
+export function problemsOf(issue: z.core.$ZodIssue, parent: PropertyKey[] = []): ConfigProblem[] {
   const path = [...parent, ...issue.path];
-  const within = (issues: z.core.$ZodIssue[]): Problem[] =>
+  const within = (issues: z.core.$ZodIssue[]): ConfigProblem[] =>
     issues.flatMap((inner) => problemsOf(inner, path));
 
   if (issue.code === 'unrecognized_keys') {
@@ -56,7 +56,7 @@ export function* providerChoice(
   path: PropertyKey[],
   name: unknown,
   known: string[],
-): Generator<Problem> {
+): Generator<ConfigProblem> {
   if (name === undefined && known.length > 1) {
     yield { path, message: 'is required when there are several providers' };
   } else if (typeof name === 'string' && !known.includes(name)) {

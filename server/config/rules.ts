@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { User } from '../../shared/wire.js';
-import { providerChoice, type Problem } from './problems.js';
+import { providerChoice, type ConfigProblem } from './problems.js';
 
 const names = z.array(z.string().min(1)).min(1);
 const claimValue = z.union([z.string(), z.number(), z.boolean()]);
@@ -45,7 +45,7 @@ export function* judgedProviderProblems(
   path: PropertyKey[],
   allow: unknown,
   identities: Record<string, boolean>,
-): Generator<Problem> {
+): Generator<ConfigProblem> {
   const { provider } = Object(allow) as { provider?: unknown };
   if (typeof provider !== 'string') return;
   yield* providerChoice([...path, 'provider'], provider, Object.keys(identities));

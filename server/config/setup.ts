@@ -4,7 +4,7 @@ import { mergeDialects, type Dialect } from '../presets/dialect.js';
 import { presets, type PresetName } from '../presets/index.js';
 import { host, type Endpoints, type Preset, type Setting } from '../presets/preset.js';
 import type { Audience } from './api.js';
-import { detourOf, moveTo, type Detour } from './internal-url.js';
+import { moveTo, providerOriginsOf, type ProviderOrigins } from './internal-url.js';
 import type { ProviderConfig } from './provider-fields.js';
 
 /** A provider's configuration with its preset worked in. */
@@ -12,7 +12,7 @@ export interface Setup extends ProviderConfig {
   /** The preset that the configuration names, or that its issuer gives away. */
   vendor?: PresetName;
   discover: boolean;
-  detour?: Detour;
+  origins?: ProviderOrigins;
   apis: Record<string, string>;
   identity: boolean;
   grants: string[];
@@ -58,7 +58,7 @@ export function resolveSetup(config: ProviderConfig, apiTarget?: string): Setup 
     vendor,
     issuer,
     endpoints,
-    detour: detourOf(config.internalUrl, issuer, endpoints),
+    origins: providerOriginsOf(config.internalUrl, issuer, endpoints),
     apis: apis ?? withoutUndefined({ '': endpoints.api }),
     discover: Boolean(
       config.issuer ?? endpoints.discovery ?? (issuer && !defaults.endpoints.token),

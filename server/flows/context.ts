@@ -2,7 +2,7 @@ import type { Caller } from '../oauth/types.js';
 import type { Ticket } from '../sessions/keys.js';
 
 /** What a request brings to any door. */
-export interface Visit {
+export interface RequestContext {
   ticket?: Ticket;
   caller: Caller;
   /** The accounts that the page showed when it made this call, if it says: see `shown-user.ts`. */

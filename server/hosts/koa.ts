@@ -3,7 +3,7 @@ import { finished } from 'node:stream/promises';
 import { hostBodies } from '../http/body.js';
 import type { MountedRequest } from './mounts.js';
 import { carryCookies, passGuard } from './node.js';
-import type { Switchboard } from './router.js';
+import type { Router } from './router.js';
 
 /** As much of a Koa context as is needed, so that any version of Koa and of its types will do. */
 export interface KoaContext {
@@ -26,7 +26,7 @@ interface WithMount {
 }
 
 export async function serveKoa(
-  switchboard: Switchboard,
+  router: Router,
   ctx: KoaContext,
   next: () => Promise<unknown>,
 ): Promise<void> {
@@ -37,10 +37,10 @@ export async function serveKoa(
   // Without koa-mount, a `url` that has changed was rewritten, and no mount took anything off it.
   const { url, method, baseUrl = mountPath ? undefined : '' } = req;
   const line = { url, method, baseUrl, originalUrl: req.originalUrl };
-  const answer = switchboard.find(line);
+  const answer = router.find(line);
   if (answer) return takeOver(ctx, answer);
-  carryCookies(switchboard, ctx.res);
-  const guard = switchboard.guardFor(line);
+  carryCookies(router, ctx.res);
+  const guard = router.guardFor(line);
   if (!guard || (await passGuard(guard, ctx.req, ctx.res))) await next();
   else ctx.respond = false;
 }

@@ -11,7 +11,7 @@ import { isGone } from '../http/http2.js';
 import { isEventStream } from '../http/streams.js';
 import { HandshakeResponse, isWebSocket, replyOn } from '../proxy/websocket.js';
 import type { Guard } from '../routes/protect/guards.js';
-import type { Switchboard } from './router.js';
+import type { Router } from './router.js';
 
 /** HTTP/2's pair does the work of the other, but for what `http/http2.ts` lists. */
 export type NodeRequest = IncomingMessage | Http2ServerRequest;
@@ -22,20 +22,20 @@ const admitted = new WeakSet<IncomingMessage>();
 
 /** For Express, Connect, `node:http` or `node:http2`. */
 export function serveNode(
-  switchboard: Switchboard,
+  router: Router,
   req: IncomingMessage,
   res: ServerResponse,
   next?: () => void,
 ): void {
-  const answer = switchboard.find(req);
+  const answer = router.find(req);
   if (answer) return res.headersSent ? undefined : answer(req, res);
-  carryCookies(switchboard, res);
+  carryCookies(router, res);
   const pass = next ?? (() => notFound(res));
-  const guard = switchboard.guardFor(req);
+  const guard = router.guardFor(req);
   if (!guard) return void pass();
   passGuard(guard, req, res)
     .then((passed) => passed && pass())
-    .catch((error) => switchboard.fail(res, error));
+    .catch((error) => router.fail(res, error));
 }
 
 export function notFound(res: ServerResponse): void {
@@ -43,7 +43,7 @@ export function notFound(res: ServerResponse): void {
 }
 
 /** For a reply of the host's own. The first listener runs last, so call this before `passGuard`. */
-export function carryCookies({ syncCookies }: Switchboard, res: ServerResponse): void {
+export function carryCookies({ syncCookies }: Router, res: ServerResponse): void {
   if (syncCookies) onHeaders(res, () => syncCookies(res) && keepUnstored(res));
 }
 
@@ -64,25 +64,25 @@ export async function passGuard(
 }
 
 export function serveUpgrade(
-  switchboard: Switchboard,
+  router: Router,
   req: IncomingMessage,
   socket: Duplex,
   head: Buffer,
 ): boolean {
   if (!isWebSocket(req) || admitted.has(req)) return false;
-  const answer = switchboard.find(req, { apisOnly: true });
-  const guard = answer ? undefined : switchboard.guardFor(req);
+  const answer = router.find(req, { apisOnly: true });
+  const guard = answer ? undefined : router.guardFor(req);
   if (!answer && !guard) return false;
   // A handshake behind an unanswered request would have two replies share the connection.
   if (replyOn(socket)) socket.destroy();
-  else if (guard) void guardUpgrade(switchboard, guard, req, socket, head);
+  else if (guard) void guardUpgrade(router, guard, req, socket, head);
   else answer?.(req, new HandshakeResponse(req, socket, head));
   return true;
 }
 
 /** The host wants its yes or no at once, so a handshake that passes is announced to it afresh. */
 async function guardUpgrade(
-  switchboard: Switchboard,
+  router: Router,
   guard: Guard,
   req: IncomingMessage,
   socket: Duplex,
@@ -98,6 +98,6 @@ async function guardUpgrade(
     if (!server?.emit('upgrade', req, socket, head)) socket.destroy();
   } catch (error) {
     socket.destroy();
-    switchboard.fail(res, error);
+    router.fail(res, error);
   }
 }

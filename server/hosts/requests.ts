@@ -1,18 +1,21 @@
 import type { IncomingMessage } from 'node:http';
 import { CloakroomError } from '../../shared/errors.js';
-import type { Visit } from '../flows/context.js';
-import type { Visits } from '../http/contexts.js';
+import type { RequestContext } from '../flows/context.js';
+import type { RequestContexts } from '../http/contexts.js';
 import type { NodeRequest } from './node.js';
 import { requestOf } from './web-request.js';
 
 /** What a host has in hand when it asks who is calling. Next.js makes its `Headers` read-only. */
 export type AnyRequest = NodeRequest | Request | Omit<Headers, 'append' | 'set' | 'delete'>;
 
-export function visitOf(visits: Visits, given: AnyRequest): Visit | Promise<Visit> {
+export function contextOf(
+  contexts: RequestContexts,
+  given: AnyRequest,
+): RequestContext | Promise<RequestContext> {
   const headers = isHeaders(given) ? given : isWebRequest(given) ? given.headers : undefined;
   // A server component or loader may run in a process that the browser never hears from.
-  if (headers) return visits.aside(requestOf(headers), { resident: false });
-  if (isNodeRequest(given)) return visits.aside(given);
+  if (headers) return contexts.aside(requestOf(headers), { resident: false });
+  if (isNodeRequest(given)) return contexts.aside(given);
   throw new CloakroomError(
     'invalid_request',
     'bff.session, bff.requireUser and bff.accessToken take a Node request, a Request or Headers: such as ' +

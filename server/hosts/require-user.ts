@@ -5,36 +5,36 @@ import { parseWith } from '../config/parse-with.js';
 import { configError } from '../config/problems.js';
 import { allowSchema, judgedProviderProblems } from '../config/rules.js';
 import type { Access } from '../flows/access/access.js';
-import type { Demand } from '../flows/access/policies.js';
-import type { Visits } from '../http/contexts.js';
+import type { Policy } from '../flows/access/policies.js';
+import type { RequestContexts } from '../http/contexts.js';
 import type { Providers } from '../oauth/providers.js';
-import { visitOf, type AnyRequest } from './requests.js';
+import { contextOf, type AnyRequest } from './requests.js';
 
 const SETTING = 'requireUser';
 const argument = z.object({ [SETTING]: allowSchema });
 
 interface Parts {
   access: Access;
-  visits: Visits;
+  contexts: RequestContexts;
   providers: Providers;
 }
 
 /** `bff.requireUser`: `protect`, for the host's code that no path can guard. */
 export async function requireUser(parts: Parts, req: AnyRequest, rules: unknown): Promise<User> {
-  const { access, visits, providers } = parts;
-  const demand = rules === undefined ? undefined : demandOf(rules, providers);
-  const visit = await visitOf(visits, req);
+  const { access, contexts, providers } = parts;
+  const policy = rules === undefined ? undefined : policyOf(rules, providers);
+  const context = await contextOf(contexts, req);
   // With the cookie store, a guard does not put off its check while any reply can deliver the token.
-  if (visit.keeper === 'process') delete visit.keeper;
-  if (demand) await access.watch(visit, demand);
-  const { provider, connection } = await access.require(visit, demand && [demand]);
+  if (context.keeper === 'process') delete context.keeper;
+  if (policy) await access.watch(context, policy);
+  const { provider, connection } = await access.require(context, policy && [policy]);
   // A copy, because the record is cached and the host app may do as it likes with this.
   if (connection.user) return structuredClone(connection.user);
   const message = `"${provider.name}" does not say who signs in. Set its "endpoints.userinfo", or use bff.session.`;
   throw new CloakroomError('unsupported', message);
 }
 
-function demandOf(rules: unknown, providers: Providers): Demand {
+function policyOf(rules: unknown, providers: Providers): Policy {
   const allow = parseWith(argument, { [SETTING]: rules })[SETTING];
   const identities = Object.fromEntries(
     providers.all.map(({ name, identity }) => [name, identity]),

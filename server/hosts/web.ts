@@ -7,7 +7,7 @@ import { isWebSocket } from '../proxy/websocket.js';
 import type { Guard } from '../routes/protect/guards.js';
 import { notFound } from './node.js';
 import { isWebRequest } from './requests.js';
-import type { Answer, Switchboard } from './router.js';
+import type { Handler, Router } from './router.js';
 import { WebRequest } from './web-request.js';
 import { WebResponse } from './web-response.js';
 
@@ -15,11 +15,7 @@ import { WebResponse } from './web-response.js';
 export type Next = (request: Request) => Response | Promise<Response>;
 
 /** For Next.js, SvelteKit, Hono, Bun, Deno and every other host that has a `Request` to answer. */
-export async function serveWeb(
-  switchboard: Switchboard,
-  request: Request,
-  next?: Next,
-): Promise<Response> {
+export async function serveWeb(router: Router, request: Request, next?: Next): Promise<Response> {
   if (!isWebRequest(request)) {
     throw new CloakroomError(
       'invalid_request',
@@ -30,22 +26,22 @@ export async function serveWeb(
   const req = new WebRequest(request);
   // Next.js drops Content-Encoding from a route's reply, so a compressed one could not be read.
   if (isInNext()) req.headers['accept-encoding'] = 'identity';
-  const answer = switchboard.find(req);
+  const answer = router.find(req);
   if (answer)
     return respond(isWebSocket(req.asNode) ? refuseWebSocket : answer, req, request.signal);
   const pass = (): ReturnType<Next> =>
     next ? next(request) : respond((_, res) => notFound(res), req, request.signal);
-  const guard = switchboard.guardFor(req);
-  const { syncCookies } = switchboard;
+  const guard = router.guardFor(req);
+  const { syncCookies } = router;
   return guard || syncCookies ? passOn(req, pass, guard, syncCookies) : pass();
 }
 
-const refuseWebSocket: Answer = (_, res) => {
+const refuseWebSocket: Handler = (_, res) => {
   const message = "bff.fetch cannot carry a WebSocket. That takes a Node server's bff.upgrade.";
   sendError(res, new CloakroomError('unsupported', message));
 };
 
-async function respond(answer: Answer, req: WebRequest, signal: AbortSignal): Promise<Response> {
+async function respond(answer: Handler, req: WebRequest, signal: AbortSignal): Promise<Response> {
   const res = new WebResponse(req);
   // As on a socket, a failure of either half ends both.
   const hangUp = (): void => {
@@ -73,7 +69,7 @@ async function passOn(
   req: WebRequest,
   next: () => ReturnType<Next>,
   guard?: Guard,
-  syncCookies?: Switchboard['syncCookies'],
+  syncCookies?: Router['syncCookies'],
 ): Promise<Response> {
   const ours = new WebResponse(req);
   if (guard && !(await guard.admit(req.asNode, ours.asNode))) return ours.response;

@@ -1,7 +1,7 @@
 // Servers disagree about what a path means. A rule for a prefix has to hold for any of them.
 
 /** With more readings than this, a path could mean anything. */
-const MAX_READINGS = 64;
+const MAX_VARIANTS = 64;
 /** These bound the work for a path that is not plain: its length, and that of all its readings. */
 const MAX_LENGTH = 16 * 1024;
 const MAX_TOTAL_LENGTH = 4 * MAX_LENGTH;
@@ -32,17 +32,17 @@ const STEPS: ((path: string) => string)[] = [
  * Every path that a server might take this one for, or `undefined` if they are too many or too long.
  * The letters keep their case: see `foldCase`.
  */
-export function readingsOf(path: string): string[] | undefined {
+export function variantsOf(path: string): string[] | undefined {
   if (PLAIN.test(path)) return [path];
   if (path.length > MAX_LENGTH) return undefined;
-  const readings = new Set([path]);
+  const variants = new Set([path]);
   let totalLength = 0;
-  for (const reading of readings) {
-    totalLength += reading.length;
-    if (readings.size > MAX_READINGS || totalLength > MAX_TOTAL_LENGTH) return undefined;
-    for (const step of STEPS) readings.add(step(reading));
+  for (const variant of variants) {
+    totalLength += variant.length;
+    if (variants.size > MAX_VARIANTS || totalLength > MAX_TOTAL_LENGTH) return undefined;
+    for (const step of STEPS) variants.add(step(variant));
   }
-  return [...readings];
+  return [...variants];
 }
 
 /** A path as a router or a file system that ignores case compares it, by Unicode's rules. */

@@ -3,7 +3,7 @@ import type { User } from '../../shared/wire.js';
 import { asText, isJson, own, peek, pick, union, type Json } from '../base/data.js';
 import { secretsOf, type Grant, type Tokens } from '../base/grant.js';
 import type { Dialect } from '../presets/dialect.js';
-import type { Claims, Watched } from './types.js';
+import type { Claims, WatchedClaims } from './types.js';
 
 /** What describes a token rather than a person. `_claim_sources` can even hold access tokens. */
 const PROTOCOL_CLAIMS = new Set(
@@ -75,7 +75,7 @@ export function toUser(claims: Json, sub: string): User {
 export function followClaims(
   { user, unsureClaims = [], idOnlyClaims, profileUnread, tokens: old }: Grant,
   tokens: Tokens,
-  watched: Watched,
+  watched: WatchedClaims,
   dialect: Dialect,
 ): Claims {
   if (!user) return {};
@@ -108,7 +108,7 @@ export function followClaims(
 /** Why a claim on which access depends is not known to be up to date, if one is not. */
 export function doubtAbout(
   { user, unsureClaims = [], idOnlyClaims, tokens }: Grant,
-  watched: Watched,
+  watched: WatchedClaims,
   dialect: Dialect,
 ): string | undefined {
   if (!user) return undefined;
@@ -119,7 +119,7 @@ export function doubtAbout(
   return matters ? tokens.idTokenFault : undefined;
 }
 
-function judgedClaims(user: User, watched: Watched): string[] {
+function judgedClaims(user: User, watched: WatchedClaims): string[] {
   // Any call to /verify can ask about the groups.
   const names = 'groups' in user ? [...watched, 'groups'] : watched;
   const all = watched.includes(ANY_CLAIM) ? [...names, ...Object.keys(user)] : names;

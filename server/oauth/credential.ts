@@ -1,7 +1,7 @@
 import { CloakroomError } from '../../shared/errors.js';
 import { fill, mapValues } from '../base/data.js';
 import type { Tokens } from '../base/grant.js';
-import { moveTo, toOutside } from '../config/internal-url.js';
+import { moveTo, toPublic } from '../config/internal-url.js';
 import type { Setup } from '../config/setup.js';
 import { homesOf } from './dialects/api-origin.js';
 import { callerHeaders } from './dialects/caller.js';
@@ -16,12 +16,12 @@ export type Presenter = (
 
 /** How a provider's tokens are shown to its API. This runs for every proxied call. */
 export function createPresenter(name: string, setup: Setup): Presenter {
-  const { clientId, clientSecret, dialect, endpoints, detour } = setup;
+  const { clientId, clientSecret, dialect, endpoints, origins } = setup;
   const { apiParams, tenants, forwardCaller } = dialect;
   const apiHeaders = Object.entries(lowerCased(dialect.apiHeaders));
   const isBearer = !JSON.stringify([apiHeaders, apiParams]).includes('{accessToken}');
   const allowed = dialect.apiPaths?.map(
-    (path) => URL.parse(toOutside(detour, `${endpoints.api}${path}`))?.href,
+    (path) => URL.parse(toPublic(origins, `${endpoints.api}${path}`))?.href,
   );
   // Any other method could put the secret in a URL.
   const postOnly = JSON.stringify([apiParams]).includes('{clientSecret}');
@@ -30,7 +30,7 @@ export function createPresenter(name: string, setup: Setup): Presenter {
   const homes = dialect.apiOrigin ? homesOf(setup) : [];
 
   return ({ accessToken, dpopKey, apiOrigin }, call, tenant) => {
-    const url = toOutside(detour, call.url);
+    const url = toPublic(origins, call.url);
     if (allowed && !allowed.includes(url)) {
       throw new CloakroomError(
         'not_allowed',

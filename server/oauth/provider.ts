@@ -1,14 +1,14 @@
 import { CloakroomError } from '../../shared/errors.js';
 import { mapValues } from '../base/data.js';
 import type { Audience } from '../config/api.js';
-import { toInside } from '../config/internal-url.js';
+import { toInternal } from '../config/internal-url.js';
 import type { ProviderConfig } from '../config/provider-fields.js';
 import { resolveSetup } from '../config/setup.js';
 import { createPresenter } from './credential.js';
 import { deferred } from './deferred.js';
 import { callbackRefusal } from './dialects/callback-refusal.js';
 import { isForAnApi, isMisdirected } from './misdirected.js';
-import { isBetween, partiesOf } from './registration.js';
+import { isIssuedTo, registrationOf } from './registration.js';
 import type { Provider, ProviderLimits } from './types.js';
 
 /** What the rest of the configuration says of a provider. */
@@ -31,7 +31,7 @@ export function createProvider(
     setup;
   // One API's target does not move another, which has none.
   const { apis } = apiTarget ? resolveSetup(config) : setup;
-  const parties = partiesOf(setup);
+  const parties = registrationOf(setup);
   const present = createPresenter(name, setup);
   const flow = deferred(async () => (await import('./flows.js')).createFlows(name, setup, limits));
 
@@ -44,11 +44,11 @@ export function createProvider(
     optionalScopes,
     audiences,
     dialect,
-    parties,
+    registration: parties,
     redirectUri,
-    apis: mapValues(apis, (address) => toInside(setup.detour, address)),
+    apis: mapValues(apis, (address) => toInternal(setup.origins, address)),
 
-    issued: (grant) => isBetween(parties, grant, setup),
+    issued: (grant) => isIssuedTo(parties, grant, setup),
     refusalIn: (response) => callbackRefusal(name, setup, response),
     misdirected: (accessToken, audience) => isMisdirected(accessToken, audience, setup),
     isForAnApi: (grant) => isForAnApi(grant, setup),

@@ -1,13 +1,13 @@
 // Tokens belong to the issuer and client that made them, whatever the configuration calls those.
 import { peek, withoutUndefined } from '../base/data.js';
-import type { Grant, Parties } from '../base/grant.js';
-import { toOutside } from '../config/internal-url.js';
+import type { ClientRegistration, Grant } from '../base/grant.js';
+import { toPublic } from '../config/internal-url.js';
 import type { Setup } from '../config/setup.js';
 
 const WELL_KNOWN = /\/\.well-known\/(?:openid-configuration|oauth-authorization-server)/;
 
 /** From the configuration alone, so that telling whose a session is never waits for discovery. */
-export function partiesOf({ clientId, issuer, endpoints }: Setup): Parties {
+export function registrationOf({ clientId, issuer, endpoints }: Setup): ClientRegistration {
   return withoutUndefined({
     clientId,
     issuer: tidy(issuer ?? endpoints.discovery?.replace(WELL_KNOWN, '')),
@@ -16,8 +16,8 @@ export function partiesOf({ clientId, issuer, endpoints }: Setup): Parties {
 }
 
 /** A grant that names no parties is known by its ID token. With neither, it is taken for ours. */
-export function isBetween(
-  ours: Parties,
+export function isIssuedTo(
+  ours: ClientRegistration,
   { parties, tokens }: Pick<Grant, 'parties' | 'tokens'>,
   setup: Setup,
 ): boolean {
@@ -27,18 +27,21 @@ export function isBetween(
   }
   const { iss, aud } = peek(tokens.idToken);
   if (typeof iss !== 'string') return true;
-  return [aud].flat().includes(ours.clientId) && mayBeIssuer(toOutside(setup.detour, iss), setup);
+  return [aud].flat().includes(ours.clientId) && mayBeIssuer(toPublic(setup.origins, iss), setup);
 }
 
 /** Before `internalUrl` was set, the configuration may have named the provider by that address. */
-function fromOutside({ issuer, endpoint }: Parties, { detour }: Setup): Parties {
+function fromOutside(
+  { issuer, endpoint }: ClientRegistration,
+  { origins }: Setup,
+): ClientRegistration {
   return {
-    issuer: issuer && toOutside(detour, issuer),
-    endpoint: endpoint && toOutside(detour, endpoint),
+    issuer: issuer && toPublic(origins, issuer),
+    endpoint: endpoint && toPublic(origins, endpoint),
   };
 }
 
-function isSameServer(a: Parties, b: Parties): boolean {
+function isSameServer(a: ClientRegistration, b: ClientRegistration): boolean {
   if (a.issuer && b.issuer) return a.issuer === b.issuer;
   if (a.endpoint === b.endpoint) return true;
   // One side gives the provider by its issuer, and the other by its endpoints.

@@ -1,6 +1,6 @@
 import { CloakroomError } from '../../shared/errors.js';
 import { hasCode } from '../base/errors.js';
-import { toInside, type Detour } from '../config/internal-url.js';
+import { toInternal, type ProviderOrigins } from '../config/internal-url.js';
 import { send, type Outgoing, type Reply } from './transport.js';
 import type { ProviderLimits } from './types.js';
 
@@ -10,9 +10,9 @@ const NOBODY_THERE = /ENOTFOUND|EAI_|REFUSED|UNREACH|CONNECT_TIMEOUT|ETIMEDOUT/i
 /** Calls a provider at a public address, by way of `internalUrl` where that stands for it. */
 export type Send = (request: Outgoing, timeoutSeconds?: number) => Promise<Reply>;
 
-export function createSender(detour: Detour | undefined, limits: ProviderLimits): Send {
+export function createSender(origins: ProviderOrigins | undefined, limits: ProviderLimits): Send {
   return async (request, providerTimeoutSeconds = limits.providerTimeoutSeconds) => {
-    const url = toInside(detour, request.url);
+    const url = toInternal(origins, request.url);
     const isInside = url !== request.url;
     const headers = { ...(isInside && forwardedFor(request.url)), ...request.headers };
     try {

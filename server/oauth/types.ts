@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { CloakroomError } from '../../shared/errors.js';
-import type { Grant, Parties, Tokens } from '../base/grant.js';
+import type { ClientRegistration, Grant, Tokens } from '../base/grant.js';
 import type { Audience } from '../config/api.js';
 import type { Dialect } from '../presets/dialect.js';
 
@@ -19,18 +19,18 @@ export interface LoginRequest {
 }
 
 /** What one login asks for, beyond the configuration. */
-export interface Wishes {
+export interface LoginOptions {
   params?: Record<string, string | undefined>;
   moreScopes?: string[];
   /** Leaves out a scope that was only guessed, once the provider has refused it. */
   cautious?: boolean;
 }
 
-export interface Departure {
+export interface LoginRedirect {
   url: string;
   proof: LoginProof;
   /** Whether a refusal of the scopes is worth a second, `cautious` login. */
-  guessed?: boolean;
+  hasGuessedScopes?: boolean;
   /** What the operator should hear of a login that starts nonetheless. */
   warning?: string;
 }
@@ -79,7 +79,7 @@ export interface LogoutClaims {
 
 export type Claims = Pick<Grant, 'user' | 'unsureClaims' | 'idOnlyClaims' | 'profileUnread'>;
 /** The claims on which rules depend. A function's is `ANY_CLAIM`. */
-export type Watched = string[];
+export type WatchedClaims = string[];
 
 export interface ApiCall {
   readonly method: string;
@@ -118,7 +118,7 @@ export interface Provider {
   readonly optionalScopes: string[];
   readonly audiences: Audience[];
   readonly dialect: Dialect;
-  readonly parties: Parties;
+  readonly registration: ClientRegistration;
   readonly redirectUri?: string;
   /** The preset's API addresses, by the sub-path (`''` for the only one) at which each mounts. */
   readonly apis: Record<string, string>;
@@ -126,7 +126,7 @@ export interface Provider {
   /** Whether a grant is from this issuer, to this client. The tokens of any other must not come here. */
   issued(grant: Pick<Grant, 'parties' | 'tokens'>): boolean;
 
-  startLogin(request: LoginRequest & Wishes): Promise<Departure>;
+  startLogin(request: LoginRequest & LoginOptions): Promise<LoginRedirect>;
   /** Throws `access_denied` when the user said no, and `invalid_callback` for a forged reply. */
   finishLogin(
     request: LoginRequest & { proof: LoginProof; response: URLSearchParams; caller: Caller },

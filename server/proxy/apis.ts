@@ -1,6 +1,6 @@
 import { audienceOf, type ApiConfig, type Audience } from '../config/api.js';
 import type { Config } from '../config/schema.js';
-import type { Demand } from '../flows/access/policies.js';
+import type { Policy } from '../flows/access/policies.js';
 import type { Providers } from '../oauth/providers.js';
 import type { Provider } from '../oauth/types.js';
 
@@ -14,7 +14,7 @@ export interface Api {
   provider?: Provider;
   credential: ApiConfig['credential'];
   audience?: Audience;
-  demand?: Demand;
+  policy?: Policy;
   methods?: string[];
   /** Names in lower case. One without a value is dropped. */
   headers: Record<string, string | undefined>;
@@ -38,7 +38,7 @@ export function mountApis(apis: Config['apis'], providers: Providers): Api[] {
       provider,
       credential,
       audience: audienceOf(settings),
-      demand: allow && {
+      policy: allow && {
         allow,
         setting: `apis["${prefix}"].allow`,
         provider: provider?.identity ? provider.name : undefined,
@@ -66,7 +66,7 @@ function stricterBelow(outer: Omit<Api, 'stricter'>, all: Omit<Api, 'stricter'>[
     .filter(
       (inner) =>
         inner.methods ??
-        inner.demand ??
+        inner.policy ??
         (inner.credential !== outer.credential && !OPEN.includes(inner.credential)),
     )
     .map(({ prefix }) => prefix.slice(outer.prefix.length).toLowerCase());

@@ -27,10 +27,10 @@ import { requestHeaders, responseHeaders } from './headers.js';
 import { hasLinks, rewriteLinks } from './links.js';
 import { addParams, hideParams, type Outgoing } from './params.js';
 import { upstreamPath } from './path.js';
-import type { Connections } from './pools.js';
+import type { Pools } from './pools.js';
 import { Relay, type RelayHooks } from './relay.js';
 import { HandshakeResponse } from './websocket.js';
-import type { Outbox } from './write-batcher.js';
+import type { WriteBatcher } from './write-batcher.js';
 
 /** RFC 9110, 9.2.1: these change nothing, so they may be sent again. */
 const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS'];
@@ -49,8 +49,8 @@ export interface Upstream {
   parts: ProxyParts;
   api: Api;
   gate: Gate;
-  connections: Connections;
-  outbox: Outbox;
+  connections: Pools;
+  batcher: WriteBatcher;
 }
 
 /** One proxied call, from its checks to its reply's head. This is the hot path: no Koa here. */
@@ -159,11 +159,11 @@ export class ProxiedCall implements RelayHooks {
     const { req } = this;
     const { parts, api, gate } = this.upstream;
     try {
-      const found = parts.visits.of(req);
-      const visit = found instanceof Promise ? await found : found;
+      const found = parts.contexts.of(req);
+      const context = found instanceof Promise ? await found : found;
       const url = api.origin + pathOf(this.#path);
-      const call = { method: req.method ?? 'GET', url, caller: visit.caller };
-      const { credential } = (this.#pass = await gate.pass(visit, call));
+      const call = { method: req.method ?? 'GET', url, caller: context.caller };
+      const { credential } = (this.#pass = await gate.pass(context, call));
 
       let outgoing: Outgoing = {
         path: this.#path,
@@ -178,7 +178,7 @@ export class ProxiedCall implements RelayHooks {
 
   #dispatch(method: string, { path, headers, body }: Outgoing): void {
     const { req, res } = this;
-    const { api, connections, outbox } = this.upstream;
+    const { api, connections, batcher } = this.upstream;
     const origin = this.#origin;
     try {
       const pool = this.#reconnected
@@ -197,7 +197,7 @@ export class ProxiedCall implements RelayHooks {
           // The default guards pipelining, which is off, at the cost of a pass over undici's queue.
           blocking: false,
         },
-        new Relay(res, outbox, this),
+        new Relay(res, batcher, this),
       );
     } catch (error) {
       this.onNoReply(error as Error);

@@ -1,10 +1,10 @@
 import type { IncomingMessage } from 'node:http';
 import { hasCode, loginRequired } from '../base/errors.js';
 import type { Access } from '../flows/access/access.js';
-import type { Demand } from '../flows/access/policies.js';
-import type { Visit } from '../flows/context.js';
+import type { Policy } from '../flows/access/policies.js';
+import type { RequestContext } from '../flows/context.js';
 import type { FreshTokens } from '../flows/refresh/fresh-tokens.js';
-import type { Visits } from '../http/contexts.js';
+import type { RequestContexts } from '../http/contexts.js';
 import type { ApiCall, Credential } from '../oauth/types.js';
 import { isSameGrant, type StoredConnection } from '../sessions/record.js';
 import type { Api } from './apis.js';
@@ -12,7 +12,7 @@ import type { Api } from './apis.js';
 export interface GateParts {
   access: Access;
   freshTokens: FreshTokens;
-  visits: Visits;
+  contexts: RequestContexts;
 }
 
 /** Leave to make one call, and what to make it with. */
@@ -30,30 +30,30 @@ const VISITOR: Pass = { credential: { headers: {} }, personal: false };
 
 /** Decides who may call one API, and with which credential. */
 export class Gate {
-  readonly #demands: Demand[];
+  readonly #policies: Policy[];
 
   constructor(
     private readonly api: Api,
     private readonly parts: GateParts,
   ) {
-    this.#demands = api.demand ? [api.demand] : [];
+    this.#policies = api.policy ? [api.policy] : [];
   }
 
-  async pass(visit: Visit, call: ApiCall): Promise<Pass> {
-    const { provider, credential, demand } = this.api;
+  async pass(context: RequestContext, call: ApiCall): Promise<Pass> {
+    const { provider, credential, policy } = this.api;
     const { access, freshTokens } = this.parts;
     if (!provider || credential === 'none') {
-      if (demand) await access.require(visit, this.#demands);
-      return { ...VISITOR, personal: demand !== undefined };
+      if (policy) await access.require(context, this.#policies);
+      return { ...VISITOR, personal: policy !== undefined };
     }
     if (credential === 'app') {
-      await access.require(visit, this.#demands);
+      await access.require(context, this.#policies);
       return { credential: await provider.appCredential(call), personal: true };
     }
 
     let connection: StoredConnection;
     try {
-      connection = await freshTokens.connection(visit, provider, this.api);
+      connection = await freshTokens.connection(context, provider, this.api);
     } catch (error) {
       // Any other failure is an outage, and must not turn a user into a visitor.
       if (credential === 'optional' && hasCode(error, 'login_required')) return VISITOR;
@@ -66,15 +66,15 @@ export class Gate {
 
   /** Throws once a stream that had a personal pass would no longer get one. */
   async recheck(req: IncomingMessage, pass: Pass): Promise<void> {
-    const { provider, demand } = this.api;
-    const { access, visits } = this.parts;
-    const visit = { ...(await visits.aside(req)), again: true };
+    const { provider, policy } = this.api;
+    const { access, contexts } = this.parts;
+    const context = { ...(await contexts.aside(req)), again: true };
     if (!provider || !pass.connection) {
-      await access.require(visit, this.#demands);
+      await access.require(context, this.#policies);
       return;
     }
-    const connections = await access.connections(visit, provider);
-    const connection = await access.permit(visit, connections, provider, demand);
+    const connections = await access.connections(context, provider);
+    const connection = await access.permit(context, connections, provider, policy);
     // The stream was opened with the token of one account, and must not go on under another.
     const { user } = pass.connection;
     const isSameAccount = user

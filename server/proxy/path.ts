@@ -1,5 +1,5 @@
 import { CloakroomError } from '../../shared/errors.js';
-import { foldCase, readingsOf } from '../http/path-variants.js';
+import { foldCase, variantsOf } from '../http/path-variants.js';
 import { isUnder, pathOf } from '../http/paths.js';
 import type { Api } from './apis.js';
 
@@ -29,17 +29,17 @@ export function upstreamPath({ basePath, stricter }: Api, rest: string): string 
 }
 
 function mayLieUnder(path: string, prefixes: string[]): boolean {
-  const readings = readingsOf(path)?.map(foldCase);
+  const variants = variantsOf(path)?.map(foldCase);
   return (
-    !readings || readings.some((reading) => prefixes.some((prefix) => isUnder(reading, prefix)))
+    !variants || variants.some((variant) => prefixes.some((prefix) => isUnder(variant, prefix)))
   );
 }
 
 function mayClimb(path: string): boolean {
   for (let decodings = 0; decodings <= MAX_DECODINGS; decodings++) {
     // URL parsers drop tabs and line breaks, and C strings end at a NUL.
-    const readings = [path.replace(/\p{Cc}/gu, ''), path.replace(/\p{Cc}/gu, '/')];
-    if (DISGUISE.test(path) || readings.some((text) => PARENT_SEGMENT.test(text))) return true;
+    const variants = [path.replace(/\p{Cc}/gu, ''), path.replace(/\p{Cc}/gu, '/')];
+    if (DISGUISE.test(path) || variants.some((text) => PARENT_SEGMENT.test(text))) return true;
     const decoded = path.replace(ESCAPE, (_, hex) => String.fromCharCode(parseInt(hex, 16)));
     if (decoded === path) return false;
     path = decoded;

@@ -7,7 +7,7 @@ import { outboundProxyFor } from '../config/outbound-proxy.js';
 export const MAX_REPLY_HEAD_BYTES = 128 * 1024;
 
 /** The connections to every API. None is made, and undici is not loaded, before the first call. */
-export class Connections {
+export class Pools {
   readonly #options: Pool.Options;
   readonly #mounted = new Map<string, Dispatcher>();
   readonly #kept: Agents;

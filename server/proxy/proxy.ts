@@ -4,23 +4,23 @@ import { isUnder } from '../http/paths.js';
 import { mountApis } from './apis.js';
 import { ProxiedCall, type ProxyParts, type Upstream } from './call.js';
 import { Gate } from './credential.js';
-import { Connections } from './pools.js';
-import { Outbox } from './write-batcher.js';
+import { Pools } from './pools.js';
+import { WriteBatcher } from './write-batcher.js';
 
 /** The mounted APIs, and the connections to them. */
 export class ApiProxy {
   readonly #upstreams: Upstream[];
-  readonly #connections: Connections;
+  readonly #connections: Pools;
 
   constructor({ apis, limits }: Pick<Config, 'apis' | 'limits'>, parts: ProxyParts) {
-    const connections = (this.#connections = new Connections(limits.apiTimeoutSeconds));
-    const outbox = new Outbox();
+    const connections = (this.#connections = new Pools(limits.apiTimeoutSeconds));
+    const batcher = new WriteBatcher();
     this.#upstreams = mountApis(apis, parts.providers).map((api) => ({
       parts,
       api,
       gate: new Gate(api, parts),
       connections,
-      outbox,
+      batcher,
     }));
   }
 

@@ -3,7 +3,7 @@ import type { Duplex } from 'node:stream';
 import type { Dispatcher } from 'undici';
 import { cutOff, inSingleLines, queuedOn, streamOf } from '../http/http2.js';
 import { tunnel } from './websocket.js';
-import type { Outbox } from './write-batcher.js';
+import type { WriteBatcher } from './write-batcher.js';
 
 const SMALL_CHUNK = 8192;
 
@@ -25,7 +25,7 @@ export class Relay implements Dispatcher.DispatchHandler {
 
   constructor(
     private readonly res: ServerResponse,
-    private readonly outbox: Outbox,
+    private readonly batcher: WriteBatcher,
     private readonly hooks: RelayHooks,
   ) {
     const abandon = (): void => this.#abandon();
@@ -45,7 +45,7 @@ export class Relay implements Dispatcher.DispatchHandler {
     // The host may have answered meanwhile, as by a timeout of its own.
     const headers = !this.res.headersSent && this.hooks.onHead(status, incoming);
     if (!headers) return this.#abandon();
-    this.outbox.hold(this.res);
+    this.batcher.hold(this.res);
     this.res.writeHead(status, streamOf(this.res) ? inSingleLines(headers) : headers);
     this.#begun = true;
     // These have no body. If one states a length, undici would take it for a body cut short.
@@ -69,7 +69,7 @@ export class Relay implements Dispatcher.DispatchHandler {
   onResponseEnd(): void {
     if (this.#done) return;
     this.#done = true;
-    this.outbox.end(this.res);
+    this.batcher.end(this.res);
   }
 
   onRequestUpgrade(

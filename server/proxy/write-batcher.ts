@@ -6,7 +6,7 @@ import { streamOf } from '../http/http2.js';
  * Holds the replies that begin in one turn of the event loop, and sends them back to back at its
  * end. A small reply then takes one system call, and those cost less in a row than spread out.
  */
-export class Outbox {
+export class WriteBatcher {
   readonly #corked: Socket[] = [];
   readonly #whole: ServerResponse[] = [];
   #due = false;

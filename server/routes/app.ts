@@ -6,7 +6,7 @@ import type { Config } from '../config/schema.js';
 import type { BindingRoutes } from '../features/binding/routes.js';
 import type { DropInParts } from '../features/npr/drop-in.js';
 import { nprProxyRoutes } from '../features/npr/routes.js';
-import { Activation, type ActivationParts } from '../features/pairing/routes.js';
+import { PairingRoutes, type ActivationParts } from '../features/pairing/routes.js';
 import type { Redemptions } from '../flows/login/redemptions.js';
 import { TicketCookie } from '../http/tickets/ticket-cookie.js';
 import type { Tickets } from '../http/tickets/tickets.js';
@@ -16,14 +16,14 @@ import { Attempts } from './login/attempts.js';
 import { Callbacks } from './login/callback.js';
 import { connectRoutes, type ConnectParts } from './login/connect.js';
 import { deviceRoutes, type DeviceParts } from './login/device.js';
-import { LoginEndings } from './login/responses.js';
+import { LoginResponses } from './login/responses.js';
 import { loginRoute, type LoginParts } from './login/start.js';
 import { logoutRoutes, type LogoutParts } from './logout.js';
 import { actionWrapper, answerErrors, refuseMethod } from './middleware.js';
 import { scriptRoutes } from './scripts.js';
 import { sessionRoutes, type SessionParts } from './session.js';
 import { ticketSession } from './ticket-session.js';
-import { devicesRoutes, type DevicesParts } from './user-sessions.js';
+import { userSessionRoutes, type DevicesParts } from './user-sessions.js';
 import { VERIFY_ROUTE } from './verify.js';
 import { stringsRoute } from './widget-strings.js';
 
@@ -38,17 +38,17 @@ export type AppParts = Omit<
     EntranceParts &
     ConnectParts &
     DropInParts,
-  'action' | 'attempts' | 'endings' | 'callbacks'
+  'action' | 'attempts' | 'responses' | 'callbacks'
 > & { binding?: BindingRoutes; redemptions: Redemptions };
 
 export function createAuthApp(config: Config, given: AppParts): AuthApp {
   const { addresses, verifier, origins, cookies, tickets, providers, monitor, limits } = given;
   const attempts = new Attempts(cookies, config.secrets, limits.pendingLogins);
-  const activation = new Activation(config.pairing, { ...given, attempts });
-  const endings = new LoginEndings({ ...given, attempts, activation });
-  const callbacks = new Callbacks({ ...given, attempts, endings });
+  const activation = new PairingRoutes(config.pairing, { ...given, attempts });
+  const responses = new LoginResponses({ ...given, attempts, activation });
+  const callbacks = new Callbacks({ ...given, attempts, responses });
   const action = actionWrapper(origins, limits.bodyBytes);
-  const parts = { ...given, attempts, endings, callbacks, action };
+  const parts = { ...given, attempts, responses, callbacks, action };
 
   const router = new Router({ prefix: config.basePath, sensitive: true });
   loginRoute(router, parts);
@@ -62,7 +62,7 @@ export function createAuthApp(config: Config, given: AppParts): AuthApp {
   given.binding?.mount(router);
   logoutRoutes(router, parts);
   deviceRoutes(router, parts);
-  devicesRoutes(router, parts);
+  userSessionRoutes(router, parts);
   if (providers.all.some(({ deviceLogin }) => deviceLogin === 'paired')) activation.mount(router);
   connectRoutes(router, parts);
   router.get(VERIFY_ROUTE, (ctx) => {
@@ -75,8 +75,10 @@ export function createAuthApp(config: Config, given: AppParts): AuthApp {
 
   // The BFF's own, since koa-session binds to an app once and the host may have its own.
   const app = new Koa();
-  const carrier = tickets.cookieCarrier;
-  app.use(carrier instanceof TicketCookie ? ticketSession(app, carrier) : recordCookies(tickets));
+  const transport = tickets.cookieTransport;
+  app.use(
+    transport instanceof TicketCookie ? ticketSession(app, transport) : recordCookies(tickets),
+  );
   app.use(answerErrors(origins, monitor));
   if (config.nprProxy) app.use(nprProxyRoutes(parts, config.nprProxy, config));
   app.use((ctx, next) => {

@@ -19,7 +19,7 @@ export interface EntranceParts {
 }
 
 /** The way in to everything but the proxy. It loads the Koa app when a request first needs that. */
-export class Entrance {
+export class AuthRoutes {
   readonly #own: EntranceParts;
   readonly #verifyPath: string;
   #app?: Promise<AuthApp>;

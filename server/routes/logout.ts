@@ -7,7 +7,7 @@ import type { Site } from '../config/site.js';
 import type { Logouts } from '../flows/logout/logouts.js';
 import { readFields, textField } from '../http/body.js';
 import type { CallerReader } from '../http/caller.js';
-import type { Visits } from '../http/contexts.js';
+import type { RequestContexts } from '../http/contexts.js';
 import type { RateLimiter } from '../http/rate-limit.js';
 import { resolveReturnTo } from '../http/return-to.js';
 import type { Tickets } from '../http/tickets/tickets.js';
@@ -22,7 +22,7 @@ export interface LogoutParts {
   providers: Providers;
   sessions: Sessions;
   logouts: Logouts;
-  visits: Visits;
+  contexts: RequestContexts;
   tickets: Tickets;
   rateLimit: RateLimiter;
   callerOf: CallerReader;
@@ -37,13 +37,13 @@ export function logoutRoutes(router: Router, parts: LogoutParts): void {
       const named = textField(body, 'provider');
       const only = named && providers.pick(named).name;
       const returnTo = resolveReturnTo(textField(body, 'returnTo'), site, limits.returnToLength);
-      const visit = await parts.visits.of(ctx.req);
-      const { ticket } = visit;
-      const logoutUrl = await parts.logouts.logout(visit, { only, returnTo });
+      const context = await parts.contexts.of(ctx.req);
+      const { ticket } = context;
+      const logoutUrl = await parts.logouts.logout(context, { only, returnTo });
       // A second cookie of the same name, which ours cannot clear, must not keep the user signed in.
       for (const other of tickets.read(ctx.req)) {
         if (other.id !== ticket?.id)
-          await parts.logouts.leave({ ...visit, ticket: other, proven: false }, only);
+          await parts.logouts.leave({ ...context, ticket: other, proven: false }, only);
       }
 
       if (ticket && only && (await sessions.read(ticket))) tickets.renew(ctx.res, ticket);

@@ -26,7 +26,7 @@ try { opener.postMessage(outcome, data.origin) } catch (e) {}
 close();`;
 
 /** What a page is allowed. Browsers hold each redirect that answers a form to the form's rule. */
-interface Policy {
+interface ContentPolicy {
   style: string;
   script?: string;
   /** The origins from which its style may bring in more: sheets, pictures and fonts. */
@@ -35,7 +35,7 @@ interface Policy {
   forms?: string[] | 'anywhere';
 }
 
-interface Page extends Pick<Policy, 'script' | 'forms'> {
+interface Page extends Pick<ContentPolicy, 'script' | 'forms'> {
   title: string;
   html: string;
 }
@@ -139,7 +139,7 @@ function explain({ message, code }: Failure): string {
 
 export function setPageHeaders(
   res: ServerResponse,
-  { style, script, assets, forms }: Policy,
+  { style, script, assets, forms }: ContentPolicy,
 ): void {
   const policy = [
     "default-src 'none'",

@@ -12,10 +12,10 @@ import type { AccessToken, Session } from '../../shared/wire.js';
 import type { Proofs } from '../features/binding/proofs.js';
 import type { Access } from '../flows/access/access.js';
 import { expiresIn, sessionStatus } from '../flows/access/status.js';
-import type { Visit } from '../flows/context.js';
+import type { RequestContext } from '../flows/context.js';
 import type { FreshTokens } from '../flows/refresh/fresh-tokens.js';
 import { textField, type Fields } from '../http/body.js';
-import type { Visits } from '../http/contexts.js';
+import type { RequestContexts } from '../http/contexts.js';
 import { errorHeaders } from '../http/errors.js';
 import type { RateLimiter } from '../http/rate-limit.js';
 import type { Tickets } from '../http/tickets/tickets.js';
@@ -28,7 +28,7 @@ export interface SessionParts {
   providers: Providers;
   access: Access;
   freshTokens: FreshTokens;
-  visits: Visits;
+  contexts: RequestContexts;
   tickets: Tickets;
   proofs?: Proofs;
   attempts: Attempts;
@@ -37,12 +37,12 @@ export interface SessionParts {
 
 /** The routes that report on a live session and keep it so. */
 export function sessionRoutes(router: Router, parts: SessionParts): void {
-  const { action, providers, freshTokens, visits, tickets, attempts, rateLimit } = parts;
+  const { action, providers, freshTokens, contexts, tickets, attempts, rateLimit } = parts;
 
   router.get(SESSION_ROUTE, async (ctx) => {
     const attempt = textField(ctx.query, 'attempt');
     const login = attempt === undefined ? undefined : attempts.outcomeOf(ctx, attempt);
-    ctx.body = { ...(await currentSession(parts, ctx, await visits.of(ctx.req))), login };
+    ctx.body = { ...(await currentSession(parts, ctx, await contexts.of(ctx.req))), login };
   });
 
   router.post(
@@ -50,11 +50,11 @@ export function sessionRoutes(router: Router, parts: SessionParts): void {
     action(async (ctx, body): Promise<Session> => {
       const provider = providers.pick(textField(body, 'provider'));
       // Whoever's session it is, the reply tells the page.
-      const visit = { ...(await visits.of(ctx.req)), shown: undefined };
-      await freshTokens.replace(visit, provider, refusedGeneration(body), ({ key }) =>
+      const context = { ...(await contexts.of(ctx.req)), shown: undefined };
+      await freshTokens.replace(context, provider, refusedGeneration(body), ({ key }) =>
         rateLimit('refresh', key),
       );
-      return currentSession(parts, ctx, visit);
+      return currentSession(parts, ctx, context);
     }),
   );
 
@@ -66,9 +66,9 @@ export function sessionRoutes(router: Router, parts: SessionParts): void {
         const message = `Call the API through the proxy, or set exposeToken on "${provider.name}".`;
         throw new CloakroomError('token_not_exposed', message);
       }
-      const visit = await visits.of(ctx.req);
-      const { tokens, generation } = await freshTokens.connection(visit, provider);
-      tickets.renew(ctx.res, visit.ticket);
+      const context = await contexts.of(ctx.req);
+      const { tokens, generation } = await freshTokens.connection(context, provider);
+      tickets.renew(ctx.res, context.ticket);
       ctx.set({ [PROVIDER_HEADER]: provider.name, [GENERATION_HEADER]: `${generation}` });
       return { accessToken: tokens.accessToken, expiresIn: expiresIn(tokens) };
     }),
@@ -78,10 +78,10 @@ export function sessionRoutes(router: Router, parts: SessionParts): void {
 export async function currentSession(
   { access, tickets, proofs }: Pick<SessionParts, 'access' | 'tickets' | 'proofs'>,
   ctx: Context,
-  visit: Visit,
+  context: RequestContext,
 ): Promise<Session> {
-  const standing = await access.standing(visit);
-  if (standing.connections.length > 0) tickets.renew(ctx.res, visit.ticket);
+  const standing = await access.standing(context);
+  if (standing.connections.length > 0) tickets.renew(ctx.res, context.ticket);
   if (standing.doubt) {
     // To anyone else it is signed out. The SDK tries again, by when the browser has a new proof.
     ctx.set(errorHeaders(standing.doubt));

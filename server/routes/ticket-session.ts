@@ -5,8 +5,8 @@ import type { TicketContents } from '../http/tickets/codec.js';
 import type { TicketCookie } from '../http/tickets/ticket-cookie.js';
 
 /** Has koa-session write the ticket's cookie. Its session holds nothing but the ticket's id. */
-export function ticketSession(app: Koa, carrier: TicketCookie): Koa.Middleware {
-  const { codec, cookies } = carrier;
+export function ticketSession(app: Koa, transport: TicketCookie): Koa.Middleware {
+  const { codec, cookies } = transport;
   const options = {
     ...cookies.attributes,
     key: cookies.name,
@@ -20,7 +20,7 @@ export function ticketSession(app: Koa, carrier: TicketCookie): Koa.Middleware {
   return (ctx, next) => {
     // publicUrl says whether the site is on HTTPS. Behind a TLS terminator, the socket cannot.
     ctx.cookies.secure = cookies.attributes.secure;
-    carrier.writeWith(ctx.res, (ticket) => (ctx.session = ticket ? { id: ticket.id } : null));
+    transport.writeWith(ctx.res, (ticket) => (ctx.session = ticket ? { id: ticket.id } : null));
     return session(ctx, next);
   };
 }

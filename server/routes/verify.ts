@@ -6,9 +6,9 @@ import { asCloakroomError } from '../base/errors.js';
 import type { Monitor } from '../base/monitor.js';
 import type { Config } from '../config/schema.js';
 import { notAllowed, type Access } from '../flows/access/access.js';
-import type { SignIn } from '../flows/access/policies.js';
+import type { ProviderConnection } from '../flows/access/policies.js';
 import { isEmailVerified } from '../flows/access/rules.js';
-import type { Visits } from '../http/contexts.js';
+import type { RequestContexts } from '../http/contexts.js';
 import { OWN_HEADERS, sendError } from '../http/errors.js';
 import type { Tickets } from '../http/tickets/tickets.js';
 import type { StoredConnection } from '../sessions/record.js';
@@ -16,7 +16,7 @@ import type { StoredConnection } from '../sessions/record.js';
 export interface VerifyParts {
   limits: Config['limits'];
   access: Access;
-  visits: Visits;
+  contexts: RequestContexts;
   tickets: Tickets;
   monitor: Monitor;
 }
@@ -36,10 +36,10 @@ export class Verifier {
   constructor(private readonly parts: VerifyParts) {}
 
   async answer(req: IncomingMessage, res: ServerResponse, query: string): Promise<void> {
-    const { access, visits, tickets, monitor } = this.parts;
+    const { access, contexts, tickets, monitor } = this.parts;
     try {
       // Few reverse proxies pass on a cookie from here.
-      const signIn = await access.require(await visits.aside(req));
+      const signIn = await access.require(await contexts.aside(req));
       if (query) checkGroups(signIn.connection.user, new URLSearchParams(query).getAll('group'));
       tickets.sync(res);
       if (!res.headersSent) res.writeHead(200, this.#headersOf(signIn)).end(BODY);
@@ -51,7 +51,7 @@ export class Verifier {
     }
   }
 
-  #headersOf({ provider, connection }: SignIn): Record<string, string> {
+  #headersOf({ provider, connection }: ProviderConnection): Record<string, string> {
     let headers = this.#headers.get(connection);
     if (headers) return headers;
     const { user } = connection;

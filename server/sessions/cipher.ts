@@ -15,7 +15,7 @@ export interface Opened<T> {
 }
 
 /** Authenticated encryption under the configured secrets: the first seals, and all open. */
-export class Box {
+export class Cipher {
   readonly #keys: [Uint8Array, ...Uint8Array[]];
 
   constructor([first, ...older]: string[], purpose: Purpose) {

@@ -1,7 +1,7 @@
 import { CloakroomError } from '../../shared/errors.js';
 import { mapValues } from '../base/data.js';
 import { revisionOf, type Envelopes } from './envelope.js';
-import type { EndedScope, Ref, Shelf } from './record-store.js';
+import type { EndedScope, RecordStore, Ref } from './record-store.js';
 import type { SessionRecord, StoredConnection } from './record.js';
 import type { LocalStore } from './stores/shared.js';
 
@@ -18,7 +18,7 @@ export interface CarriedRef extends Ref {
 }
 
 /** The cookie store. Browsers carry the records, and this process remembers its changes to them. */
-export class CookieShelf implements Shelf {
+export class CookieStore implements RecordStore {
   readonly revisionStep = 1000;
 
   constructor(

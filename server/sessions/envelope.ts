@@ -2,7 +2,7 @@ import { CloakroomError } from '../../shared/errors.js';
 import { withDeadline } from '../base/deadline.js';
 import { describe } from '../base/errors.js';
 import type { Sealer } from '../config/extensions.js';
-import { Box, parseJson, type Opened } from './cipher.js';
+import { Cipher, parseJson, type Opened } from './cipher.js';
 
 const FORMAT = 1;
 
@@ -11,20 +11,20 @@ type Contents<T> = [key: string, revision: number, value: T];
 
 /** The stored form of every record: `FORMAT.REVISION.SEALED`. The revision counts its writes. */
 export class Envelopes {
-  readonly #box: Box;
+  readonly #cipher: Cipher;
 
   constructor(
     secrets: string[],
     private readonly sealer: Sealer | undefined,
     private readonly timeout: number,
   ) {
-    this.#box = new Box(secrets, 'record');
+    this.#cipher = new Cipher(secrets, 'record');
   }
 
   async seal(key: string, revision: number, value: unknown): Promise<string> {
     const contents: Contents<unknown> = [key, revision, value];
     const { sealer } = this;
-    if (!sealer) return `${FORMAT}.${revision}.${this.#box.seal(contents)}`;
+    if (!sealer) return `${FORMAT}.${revision}.${this.#cipher.seal(contents)}`;
     const sealed = await this.#ask(() => sealer.seal(Buffer.from(JSON.stringify(contents))));
     return `${FORMAT}.${revision}.${Buffer.from(sealed).toString('base64url')}`;
   }
@@ -49,7 +49,7 @@ export class Envelopes {
 
   async #unseal<T>(sealed: string): Promise<Opened<T> | undefined> {
     const { sealer } = this;
-    const opened = this.#box.open<T>(sealed);
+    const opened = this.#cipher.open<T>(sealed);
     if (!sealer) return opened;
     // Records from before the sealer was configured still open, and move to it as they are used.
     if (opened) return { value: opened.value, stale: true };

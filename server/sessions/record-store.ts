@@ -15,7 +15,7 @@ export function keyFor(kind: string, ...parts: string[]): string {
  * Where sealed records lie: in the store or, for the cookie store's sessions, in browsers. Nothing
  * above this seam can tell which.
  */
-export interface Shelf extends Pick<Store, 'add' | 'remove' | 'list'> {
+export interface RecordStore extends Pick<Store, 'add' | 'remove' | 'list'> {
   /**
    * What a change adds to the revision, where processes may each change a copy of one record and the
    * highest revision wins. A minor change adds 1, so that none outranks a new refresh token.
@@ -34,7 +34,7 @@ export interface Shelf extends Pick<Store, 'add' | 'remove' | 'list'> {
 /** A dead refresh token ends only this copy of a session, since a later one may have a live token. */
 export type EndedScope = 'this copy' | 'every copy';
 
-export function shelfIn(store: Store): Shelf {
+export function recordStoreOf(store: Store): RecordStore {
   return {
     get: ({ key }) => store.get(key),
     swap: ({ key }, expected, next, ttl) => store.swap(key, expected, next, ttl),

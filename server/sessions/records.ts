@@ -1,7 +1,7 @@
 import type { Opened } from './cipher.js';
 import { revisionOf, type Envelopes } from './envelope.js';
 import { OpenedRecords } from './opened-records.js';
-import type { Ref, Shelf } from './record-store.js';
+import type { RecordStore, Ref } from './record-store.js';
 
 export type Change<T> = (value: T) => T | undefined | Promise<T | undefined>;
 
@@ -10,19 +10,19 @@ export class Records<T> {
   readonly #opened = new OpenedRecords<T>();
 
   constructor(
-    private readonly shelf: Shelf,
+    private readonly store: RecordStore,
     private readonly envelopes: Envelopes,
     private readonly expiryOf: (value: T) => number,
   ) {}
 
   /** The value is shared with other readers: never change it in place. */
   async read(ref: Ref): Promise<Opened<T> | undefined> {
-    return this.#open(ref.key, await this.shelf.get(ref));
+    return this.#open(ref.key, await this.store.get(ref));
   }
 
   /** Leaves alone a record that is already there. Keep the ref that it gives. */
   async create<R extends Ref>(ref: R, value: T): Promise<R> {
-    return this.shelf.create(ref, await this.envelopes.seal(ref.key, 1, value), this.#ttl(value));
+    return this.store.create(ref, await this.envelopes.seal(ref.key, 1, value), this.#ttl(value));
   }
 
   /**
@@ -38,16 +38,16 @@ export class Records<T> {
     { ifItFits = false, isMinor = false } = {},
   ): Promise<T | undefined> {
     for (;;) {
-      const envelope = await this.shelf.get(ref);
+      const envelope = await this.store.get(ref);
       const before = (await this.#open(ref.key, envelope))?.value;
       if (!envelope || !before) return undefined;
 
       const after = await change(before);
       if (after === before) return before;
-      const revision = revisionOf(envelope) + (isMinor ? 1 : (this.shelf.revisionStep ?? 1));
+      const revision = revisionOf(envelope) + (isMinor ? 1 : (this.store.revisionStep ?? 1));
       const next = after && (await this.envelopes.seal(ref.key, revision, after));
-      if (next && ifItFits) await this.shelf.fit?.(ref, next);
-      if (await this.shelf.swap(ref, envelope, next, this.#ttl(after ?? before))) {
+      if (next && ifItFits) await this.store.fit?.(ref, next);
+      if (await this.store.swap(ref, envelope, next, this.#ttl(after ?? before))) {
         this.#opened.delete(ref.key);
         return before;
       }

@@ -2,7 +2,13 @@ import type { Store } from '../config/extensions.js';
 import type { Opened } from './cipher.js';
 import type { Envelopes } from './envelope.js';
 import { randomId, ticketFor, type Ticket } from './keys.js';
-import { keyFor, shelfIn, type EndedScope, type Ref, type Shelf } from './record-store.js';
+import {
+  keyFor,
+  recordStoreOf,
+  type EndedScope,
+  type RecordStore,
+  type Ref,
+} from './record-store.js';
 import type { SessionRecord } from './record.js';
 import { Records } from './records.js';
 
@@ -11,7 +17,7 @@ export interface SessionOptions {
   absoluteSeconds?: number;
 }
 
-export interface Found extends Ref {
+export interface FoundSession extends Ref {
   session: SessionRecord;
 }
 
@@ -29,7 +35,7 @@ export class Sessions {
   readonly #sliding = new Set<string>();
 
   constructor(
-    private readonly shelf: Shelf,
+    private readonly sessionStore: RecordStore,
     store: Store,
     envelopes: Envelopes,
     options: SessionOptions,
@@ -37,8 +43,8 @@ export class Sessions {
     const absolute = (options.absoluteSeconds ?? Infinity) * 1000;
     this.idleLimit = Math.ceil(options.idleSeconds * 1000);
     this.#step = Math.min(this.idleLimit / 20, HOUR);
-    this.#moves = new Records(shelfIn(store), envelopes, ({ at }) => at + MOVE_MEMORY);
-    this.#records = new Records(shelf, envelopes, ({ createdAt, usedAt }) =>
+    this.#moves = new Records(recordStoreOf(store), envelopes, ({ at }) => at + MOVE_MEMORY);
+    this.#records = new Records(sessionStore, envelopes, ({ createdAt, usedAt }) =>
       Math.min(usedAt + this.idleLimit, createdAt + absolute),
     );
   }
@@ -76,7 +82,7 @@ export class Sessions {
 
   /** For a session that has ended without its browser having asked. The cookie store then tells it. */
   noteEnded(ref: Ref, scope: EndedScope): void {
-    this.shelf.noteEnded?.(ref, scope);
+    this.sessionStore.noteEnded?.(ref, scope);
   }
 
   /** Ends a session that lives on under another ticket, and gives it as it last was. */
@@ -100,9 +106,9 @@ export class Sessions {
     provider: string,
     claim: 'sub' | 'sid',
     value: string,
-  ): Promise<Promise<Found | undefined>[]> {
+  ): Promise<Promise<FoundSession | undefined>[]> {
     const set = keyFor(claim, provider, value);
-    return (await this.shelf.list(set)).map(async (key) => {
+    return (await this.sessionStore.list(set)).map(async (key) => {
       const session = await this.read({ key });
       if (session) return { key, session };
       // A sign-in may have moved it since the list was read.
@@ -117,16 +123,17 @@ export class Sessions {
 
   /** A record that is there but does not open is another app's. One that turns up is a new sign-in. */
   async #prune(set: string, key: string): Promise<void> {
-    if (await this.shelf.get({ key })) return;
-    await this.shelf.remove(set, key);
-    if (await this.shelf.get({ key })) await this.shelf.add(set, key, this.idleLimit + HOUR);
+    if (await this.sessionStore.get({ key })) return;
+    await this.sessionStore.remove(set, key);
+    if (await this.sessionStore.get({ key }))
+      await this.sessionStore.add(set, key, this.idleLimit + HOUR);
   }
 
   /** Takes a session out of the index, but for what is `left` of it. Entries expire anyway, so a failure can pass. */
   async unindex(ref: Ref, session: SessionRecord, left?: SessionRecord): Promise<void> {
     const kept = left ? this.#setsOf(left) : [];
     const sets = this.#setsOf(session).filter((set) => !kept.includes(set));
-    await Promise.allSettled(sets.map((set) => this.shelf.remove(set, ref.key)));
+    await Promise.allSettled(sets.map((set) => this.sessionStore.remove(set, ref.key)));
   }
 
   /** Counts a use against the idle limit, and moves the record to the newest secret. */
@@ -149,7 +156,7 @@ export class Sessions {
   /** Lists a session by user. Do it ahead of the record's own write, so that none is ever unlisted. */
   async index(ref: Ref, session: SessionRecord): Promise<void> {
     const ttl = this.idleLimit + HOUR;
-    await Promise.all(this.#setsOf(session).map((set) => this.shelf.add(set, ref.key, ttl)));
+    await Promise.all(this.#setsOf(session).map((set) => this.sessionStore.add(set, ref.key, ttl)));
   }
 
   /** It stays listed under a user whose sign-in has ended, for as long as their other connections last. */

@@ -1,7 +1,7 @@
 import type { Logger } from '../base/logger.js';
 import type { RedisClient, Store } from '../config/extensions.js';
 import type { Config } from '../config/schema.js';
-import { CookieShelf } from './cookie-store.js';
+import { CookieStore } from './cookie-store.js';
 import type { Envelopes } from './envelope.js';
 import { GuardedStore } from './stores/guarded.js';
 import { openMemory, openStore } from './stores/open.js';
@@ -11,7 +11,7 @@ import { RedisStore } from './stores/redis.js';
 export interface Storage {
   store: Store;
   /** With the cookie store: where sessions lie. Other records stay in `store`, which is memory. */
-  cookieShelf?: CookieShelf;
+  cookieStore?: CookieStore;
   /** For what counts in Redis directly. */
   redis?: RedisClient;
   close(): Promise<void>;
@@ -23,7 +23,7 @@ export function openStorage(config: Config, envelopes: Envelopes, log: Logger): 
   const store = new GuardedStore(backend, config.limits.storeTimeoutSeconds * 1000, log);
   return {
     store,
-    cookieShelf: changes && new CookieShelf(changes, envelopes),
+    cookieStore: changes && new CookieStore(changes, envelopes),
     redis: backend instanceof RedisStore ? backend.client : undefined,
     close: () => store.close(),
   };

@@ -64,7 +64,7 @@ describe.each(['public', 'mixed', 'internal'] as const)(
       await provider.revoke(tokens);
 
       expect(idp.introspect(tokens.accessToken)).toBeUndefined();
-      expect(provider.parties.issuer).toBe(outside);
+      expect(provider.registration.issuer).toBe(outside);
       const own = idp.calls.filter(({ endpoint }) => endpoint !== 'authorization');
       expect(new Set(own.map(({ headers }) => headers['x-forwarded-host']))).toEqual(
         new Set([new URL(outside).host]),
@@ -98,7 +98,7 @@ test('an ID token under the internal name counts only if the metadata uses that 
 test('sessions made while the issuer was the internal address carry on', async () => {
   const { idp, provider } = await start('internal');
   const before = providerOf(idp.config);
-  const grant = { ...(await login(before)), parties: before.parties };
+  const grant = { ...(await login(before)), parties: before.registration };
   expect([provider.issued(grant), provider.issued({ tokens: grant.tokens })]).toEqual([true, true]);
   alterReplies(idp, 'token', { scope: 'openid' });
   expect((await provider.refresh(grant, caller)).scopes).toEqual(['openid']);

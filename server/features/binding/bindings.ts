@@ -2,8 +2,8 @@
 import type { JWK, JWTVerifyGetKey } from 'jose';
 import { CloakroomError } from '../../../shared/errors.js';
 import type { Store } from '../../config/extensions.js';
-import type { Visit } from '../../flows/context.js';
-import { Box } from '../../sessions/cipher.js';
+import type { RequestContext } from '../../flows/context.js';
+import { Cipher } from '../../sessions/cipher.js';
 import { randomId } from '../../sessions/keys.js';
 import { keyFor, type Ref } from '../../sessions/record-store.js';
 import type { Sessions } from '../../sessions/sessions.js';
@@ -35,10 +35,10 @@ interface Parts {
 
 /** Takes a browser's key after a sign-in, and its proofs from then on. */
 export class Bindings {
-  readonly #challenges: Box;
+  readonly #challenges: Cipher;
 
   constructor(private readonly parts: Parts) {
-    this.#challenges = new Box(parts.secrets, 'challenge');
+    this.#challenges = new Cipher(parts.secrets, 'challenge');
   }
 
   /** False if the store does not say. */
@@ -55,7 +55,7 @@ export class Bindings {
    * A session takes one key, once. The challenge says which session, since a browser that comes
    * from the provider's site sends no cookie with this.
    */
-  async register({ ticket, caller }: Visit, proof: string): Promise<Ref> {
+  async register({ ticket, caller }: RequestContext, proof: string): Promise<Ref> {
     const { sessions, bindingRule } = this.parts;
     const { EmbeddedJWK } = await import('jose');
     const signed = await verify(proof, EmbeddedJWK);
@@ -80,7 +80,11 @@ export class Bindings {
    * Goes by the id, since a browser sends no ticket when another site's link sets this off. Nothing
    * here changes the session, so no stranger's failure can cost its user anything.
    */
-  async renew({ ticket, caller }: Visit, id: string, proof: string | undefined): Promise<Renewal> {
+  async renew(
+    { ticket, caller }: RequestContext,
+    id: string,
+    proof: string | undefined,
+  ): Promise<Renewal> {
     const { store, sessions, bindingRule } = this.parts;
     const ref = { key: KEY_PREFIX + id };
     // A browser that has gone on to another session must stop proving this one.

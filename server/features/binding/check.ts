@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { CloakroomError } from '../../../shared/errors.js';
 import type { BffEvents, Monitor } from '../../base/monitor.js';
-import type { Visit } from '../../flows/context.js';
+import type { RequestContext } from '../../flows/context.js';
 import type { Caller } from '../../oauth/types.js';
 import type { Ref } from '../../sessions/record-store.js';
 import type { SessionRecord } from '../../sessions/record.js';
@@ -25,7 +25,7 @@ export class BindingRule {
   }
 
   /** Whether the visit has no right to this session. A stream needs a proof only to open. */
-  refuses(session: SessionRecord, { ticket, proven, again, caller }: Visit): boolean {
+  refuses(session: SessionRecord, { ticket, proven, again, caller }: RequestContext): boolean {
     if (proven || again || !this.binds(session)) return false;
     const isEarly = proven === undefined && isSettling(session);
     if (ticket && !isEarly) this.alert(ticket, session, 'no_proof', caller);

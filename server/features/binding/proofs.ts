@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Monitor } from '../../base/monitor.js';
 import type { Cookies } from '../../http/cookies.js';
-import { Box } from '../../sessions/cipher.js';
+import { Cipher } from '../../sessions/cipher.js';
 import type { Ticket } from '../../sessions/keys.js';
 import type { Ref } from '../../sessions/record-store.js';
 
@@ -17,7 +17,7 @@ interface Proof {
 
 /** The short-lived cookie that a browser gets for proving its key, and gets again when it runs out. */
 export class Proofs {
-  readonly #box: Box;
+  readonly #cipher: Cipher;
   readonly #seconds: number;
   readonly #name: string;
   /** Each ticket's latest, so that the hot path opens nothing. */
@@ -29,7 +29,7 @@ export class Proofs {
     setting: true | { seconds?: number },
     log: Monitor['log'],
   ) {
-    this.#box = new Box(secrets, 'proof');
+    this.#cipher = new Cipher(secrets, 'proof');
     this.#seconds = (setting !== true && setting.seconds) || DEFAULT_SECONDS;
     // Chromium refuses to watch a cookie with the longer prefix.
     this.#name = `${cookies.name.replace('__Host-Http-', '__Host-')}.proof`;
@@ -55,7 +55,7 @@ export class Proofs {
     if (!text) return undefined;
     let known = this.#opened.get(ticket);
     if (known?.text !== text) {
-      const proof = this.#box.open<Proof>(text)?.value;
+      const proof = this.#cipher.open<Proof>(text)?.value;
       if (proof?.key !== ticket.key) return undefined;
       // A copy: a slice of the Cookie header would keep the whole header in memory.
       known = { text: Buffer.from(text).toString(), expiresAt: proof.expiresAt };
@@ -65,7 +65,7 @@ export class Proofs {
   }
 
   issue(res: ServerResponse, { key }: Ref): void {
-    const proof = this.#box.seal({
+    const proof = this.#cipher.seal({
       key,
       expiresAt: Date.now() + this.#seconds * 1000,
     } satisfies Proof);

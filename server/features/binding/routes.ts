@@ -3,7 +3,7 @@ import type Router from '@koa/router';
 import type { Context } from 'koa';
 import { CloakroomError } from '../../../shared/errors.js';
 import type { Site } from '../../config/site.js';
-import type { Visits } from '../../http/contexts.js';
+import type { RequestContexts } from '../../http/contexts.js';
 import type { Ticket } from '../../sessions/keys.js';
 import type { Ref } from '../../sessions/record-store.js';
 import { BINDING_ALGORITHMS, bindingIdOf, type Bindings } from './bindings.js';
@@ -16,7 +16,7 @@ interface Parts {
   site: Site;
   bindings: Bindings;
   proofs: Proofs;
-  visits: Visits;
+  contexts: RequestContexts;
 }
 
 /** Device Bound Session Credentials. The browser calls these by itself, with no page's help. */
@@ -36,11 +36,11 @@ export class BindingRoutes {
   }
 
   mount(router: Router): void {
-    const { bindings, visits } = this.parts;
+    const { bindings, contexts } = this.parts;
 
     router.post(REGISTER_ROUTE, async (ctx) => {
       const proof = stringIn(ctx, 'secure-session-response') ?? '';
-      this.#instruct(ctx, await bindings.register(await visits.of(ctx.req), proof));
+      this.#instruct(ctx, await bindings.register(await contexts.of(ctx.req), proof));
     });
 
     // Any 4xx but 403 would make the browser forget its key, while a 5xx has it try again later.
@@ -53,7 +53,7 @@ export class BindingRoutes {
         );
       }
       const renewal = await bindings.renew(
-        await visits.of(ctx.req),
+        await contexts.of(ctx.req),
         id,
         stringIn(ctx, 'secure-session-response'),
       );

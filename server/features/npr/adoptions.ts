@@ -1,16 +1,16 @@
 import { hasCode, loginRequired } from '../../base/errors.js';
 import type { Monitor } from '../../base/monitor.js';
-import { SharedWork } from '../../base/single-flight.js';
+import { SingleFlight } from '../../base/single-flight.js';
 import type { Store } from '../../config/extensions.js';
-import type { Visit } from '../../flows/context.js';
-import type { SignIns } from '../../flows/login/session-issuer.js';
+import type { RequestContext } from '../../flows/context.js';
+import type { SessionIssuer } from '../../flows/login/session-issuer.js';
 import type { Logouts } from '../../flows/logout/logouts.js';
 import type { FreshTokens } from '../../flows/refresh/fresh-tokens.js';
 import type { Provider } from '../../oauth/types.js';
 import type { Envelopes } from '../../sessions/envelope.js';
 import type { Ticket } from '../../sessions/keys.js';
 import type { Leases } from '../../sessions/leases.js';
-import { keyFor, shelfIn } from '../../sessions/record-store.js';
+import { keyFor, recordStoreOf } from '../../sessions/record-store.js';
 import { Records } from '../../sessions/records.js';
 import type { Sessions } from '../../sessions/sessions.js';
 
@@ -29,7 +29,7 @@ export interface AdoptionParts {
   sessions: Sessions;
   leases: Leases;
   freshTokens: FreshTokens;
-  signIns: SignIns;
+  signIns: SessionIssuer;
   logouts: Logouts;
   monitor: Monitor;
 }
@@ -45,22 +45,22 @@ type Decide = (waiting: Ticket) => Promise<Outcome>;
  */
 export class Adoptions {
   readonly #records: Records<Outcome & { expiresAt: number }>;
-  readonly #settling = new SharedWork<Outcome>();
+  readonly #settling = new SingleFlight<Outcome>();
 
   constructor(
     private readonly parts: AdoptionParts,
     private readonly provider: Provider,
   ) {
     this.#records = new Records(
-      shelfIn(parts.store),
+      recordStoreOf(parts.store),
       parts.envelopes,
       ({ expiresAt }) => expiresAt,
     );
   }
 
   /** Throws `login_required` for a token that is dead. */
-  async adopt(token: string, visit: Visit): Promise<Ticket> {
-    const outcome = await this.#settle(token, (waiting) => this.#signIn(waiting, visit));
+  async adopt(token: string, context: RequestContext): Promise<Ticket> {
+    const outcome = await this.#settle(token, (waiting) => this.#signIn(waiting, context));
     const ticket = await this.#ticketOf(outcome);
     if (!ticket) throw loginRequired();
     return ticket;
@@ -80,7 +80,7 @@ export class Adoptions {
 
   async #underLease(token: string, decide: Decide): Promise<Outcome> {
     const { leases, sessions } = this.parts;
-    const { name, parties } = this.provider;
+    const { name, registration: parties } = this.provider;
     const ref = { key: keyFor('adoption', name, token) };
     const release = await leases.acquire(ref, name);
     try {
@@ -109,13 +109,16 @@ export class Adoptions {
     }
   }
 
-  async #signIn(waiting: Ticket, visit: Visit): Promise<Outcome> {
+  async #signIn(waiting: Ticket, context: RequestContext): Promise<Outcome> {
     const { parts, provider } = this;
-    const { tokens } = await parts.freshTokens.connection({ ...visit, ticket: waiting }, provider);
+    const { tokens } = await parts.freshTokens.connection(
+      { ...context, ticket: waiting },
+      provider,
+    );
     const grant = (await provider.identify?.(tokens)) ?? { tokens, identity: false };
     if (Number(grant.user?.sub) >= FIRST_GUEST_ID) grant.identity = false;
     try {
-      const ticket = await parts.signIns.signIn(provider, grant, visit);
+      const ticket = await parts.signIns.signIn(provider, grant, context);
       return { ticket, generation: await this.#generationOf(ticket) };
     } catch (error) {
       if (!hasCode(error, 'not_allowed')) throw error;

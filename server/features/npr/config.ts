@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { domainName, pathPrefix } from '../../config/fields.js';
-import { providerChoice, type Problem } from '../../config/problems.js';
+import { providerChoice, type ConfigProblem } from '../../config/problems.js';
 
 /** Stands for the BFF's own origin, when a relative address is checked. */
 const HERE = 'https://here.invalid';
@@ -51,8 +51,11 @@ interface Surroundings {
 export function* nprProxyConflicts(
   { path, provider, clientUrl }: Record<string, unknown>,
   { providers, basePath, addresses }: Surroundings,
-): Generator<Problem> {
-  const at = (key: string, message: string): Problem => ({ path: ['nprProxy', key], message });
+): Generator<ConfigProblem> {
+  const at = (key: string, message: string): ConfigProblem => ({
+    path: ['nprProxy', key],
+    message,
+  });
   const originOf = (address: unknown): string | undefined =>
     typeof address === 'string' ? URL.parse(address, HERE)?.origin : undefined;
 

@@ -5,11 +5,11 @@ import type { Config } from '../../config/schema.js';
 import type { Site } from '../../config/site.js';
 import type { Access } from '../../flows/access/access.js';
 import { expiresIn } from '../../flows/access/status.js';
-import type { Logins } from '../../flows/login/browser-login.js';
+import type { BrowserLogins } from '../../flows/login/browser-login.js';
 import type { DeviceLogins } from '../../flows/login/device-login.js';
 import type { Revocations } from '../../flows/logout/revocations.js';
 import type { CallerReader } from '../../http/caller.js';
-import type { Visits } from '../../http/contexts.js';
+import type { RequestContexts } from '../../http/contexts.js';
 import type { Cookies } from '../../http/cookies.js';
 import type { Origins } from '../../http/origins.js';
 import type { RateLimiter } from '../../http/rate-limit.js';
@@ -18,7 +18,7 @@ import type { Providers } from '../../oauth/providers.js';
 import type { Provider } from '../../oauth/types.js';
 import type { Attempts } from '../../routes/login/attempts.js';
 import type { Callbacks } from '../../routes/login/callback.js';
-import type { LoginEndings } from '../../routes/login/responses.js';
+import type { LoginResponses } from '../../routes/login/responses.js';
 import type { Ticket } from '../../sessions/keys.js';
 import type { AdoptionParts, Adoptions } from './adoptions.js';
 import type { NprCookies } from './cookies.js';
@@ -28,17 +28,17 @@ export interface DropInParts extends AdoptionParts {
   site: Site;
   limits: Config['limits'];
   providers: Providers;
-  logins: Logins;
+  logins: BrowserLogins;
   deviceLogins: DeviceLogins;
   access: Access;
-  visits: Visits;
+  contexts: RequestContexts;
   revocations: Revocations;
   origins: Origins;
   cookies: Cookies;
   tickets: Tickets;
   attempts: Attempts;
   callbacks: Callbacks;
-  endings: LoginEndings;
+  responses: LoginResponses;
   rateLimit: RateLimiter;
   callerOf: CallerReader;
 }
@@ -78,8 +78,8 @@ export async function handOut(
   ctx: Context,
   ticket: Ticket,
 ): Promise<TokenBody> {
-  const visit = { ...(await parts.visits.of(ctx.req)), ticket };
-  const { tokens, generation } = await parts.freshTokens.connection(visit, provider);
+  const context = { ...(await parts.contexts.of(ctx.req)), ticket };
+  const { tokens, generation } = await parts.freshTokens.connection(context, provider);
   cookies.noteHandedOut(ctx, generation);
   // The browser has a session now, and an older sign-in must not come back when that ends.
   cookies.clearRefreshToken(ctx);

@@ -21,20 +21,20 @@ export async function login(dropIn: DropIn, ctx: Context): Promise<void> {
     redirect(ctx, url);
   } catch (error) {
     // Not back to the site, which may send whoever is signed out straight here again.
-    parts.endings.showFailure(ctx, error, {});
+    parts.responses.showFailure(ctx, error, {});
   }
 }
 
 /** Ends at the site whatever happened. The page tells by the `access_token` cookie. */
 export async function callback(dropIn: DropIn, ctx: Context): Promise<void> {
   const { parts, provider, redirectUri, clientUrl, cookies } = dropIn;
-  const landing = await parts.callbacks.take(ctx, [{ ...provider, redirectUri }]);
-  if (!landing) return;
-  const pending: DropInLogin | undefined = landing.login;
-  if (pending && !pending.dropIn) return parts.endings.end(ctx, pending, landing.error);
+  const result = await parts.callbacks.take(ctx, [{ ...provider, redirectUri }]);
+  if (!result) return;
+  const pending: DropInLogin | undefined = result.login;
+  if (pending && !pending.dropIn) return parts.responses.end(ctx, pending, result.error);
 
-  if (landing.ticket) {
-    await handOut(dropIn, ctx, landing.ticket).then(
+  if (result.ticket) {
+    await handOut(dropIn, ctx, result.ticket).then(
       (token) => cookies.setAccessToken(ctx, token.access_token, token.expires_in),
       (error) => parts.monitor.failed('login', provider.name, error),
     );

@@ -15,9 +15,9 @@ export async function logout(dropIn: DropIn, ctx: Context): Promise<void> {
   const body = await readAnyFields(ctx.req, parts.limits.bodyBytes);
   const named = new Map([ctx.query, body].flatMap(namedIn));
 
-  const visit = await parts.visits.of(ctx.req);
-  const { ticket } = visit;
-  const ended = await parts.logouts.leave(visit, provider.name);
+  const context = await parts.contexts.of(ctx.req);
+  const { ticket } = context;
+  const ended = await parts.logouts.leave(context, provider.name);
   if (ticket && (await parts.sessions.read(ticket))) parts.tickets.renew(ctx.res, ticket);
   else parts.tickets.issue(ctx.res, undefined);
 
@@ -25,7 +25,7 @@ export async function logout(dropIn: DropIn, ctx: Context): Promise<void> {
   const own = [ended.get(provider.name)?.tokens.accessToken, oldToken];
   const strays = [...named].filter(([token]) => !own.includes(token)).map(([, tokens]) => tokens);
   // Anyone can bring these without having signed in.
-  if (oldToken || strays.length > 0) await parts.rateLimit('connect', visit.caller.address);
+  if (oldToken || strays.length > 0) await parts.rateLimit('connect', context.caller.address);
   await Promise.all([
     oldToken && adoptions.abandon(oldToken),
     ...strays.map((stray) => revoke(dropIn, stray)),
@@ -50,6 +50,6 @@ async function revoke({ parts, provider }: DropIn, tokens: Tokens): Promise<void
     await withDeadline(provider.revoke(tokens), PATIENCE);
   } catch (error) {
     if (hasCode(error, 'provider_error')) parts.monitor.failed('revoke', provider.name, error);
-    else await parts.revocations.revoke(provider.name, { tokens, parties: provider.parties });
+    else await parts.revocations.revoke(provider.name, { tokens, parties: provider.registration });
   }
 }

@@ -10,15 +10,15 @@ import { admit, handOut, type DropIn, type TokenBody } from './drop-in.js';
  */
 export async function refresh(dropIn: DropIn, ctx: Context): Promise<void> {
   const { parts, provider, cookies } = dropIn;
-  const visit = await parts.visits.of(ctx.req);
-  const { ticket } = visit;
-  const connection = await parts.access.connection(visit, provider);
+  const context = await parts.contexts.of(ctx.req);
+  const { ticket } = context;
+  const connection = await parts.access.connection(context, provider);
   if (ticket && connection) {
     const { generation, tokens } = connection;
     if ((cookies.handedOut(ctx) ?? generation) >= generation) {
       // Given the refused token again, NPR's SDK would retry for ever.
       if (!provider.canRefresh(tokens)) throw noRefreshToken();
-      await parts.freshTokens.replace(visit, provider, generation, ({ key }) =>
+      await parts.freshTokens.replace(context, provider, generation, ({ key }) =>
         parts.rateLimit('refresh', key),
       );
     }
@@ -33,8 +33,8 @@ export async function refresh(dropIn: DropIn, ctx: Context): Promise<void> {
 async function adopt(dropIn: DropIn, ctx: Context): Promise<TokenBody> {
   const { parts, provider, cookies, adoptions } = dropIn;
   if (!cookies.hasRefreshToken(ctx)) throw loginRequired();
-  const visit = await parts.visits.of(ctx.req);
-  await parts.rateLimit('login', visit.caller.address);
+  const context = await parts.contexts.of(ctx.req);
+  await parts.rateLimit('login', context.caller.address);
   const token = cookies.readRefreshToken(ctx);
   if (!token) {
     // The cookie stays: a mistyped salt looks just like damage, and can still be put right.
@@ -42,7 +42,7 @@ async function adopt(dropIn: DropIn, ctx: Context): Promise<TokenBody> {
     throw loginRequired();
   }
   try {
-    return await admit(dropIn, ctx, await adoptions.adopt(token, visit));
+    return await admit(dropIn, ctx, await adoptions.adopt(token, context));
   } catch (error) {
     if (hasCode(error, 'login_required')) cookies.clearRefreshToken(ctx);
     throw error;

@@ -21,15 +21,15 @@ export async function temporary(dropIn: DropIn, ctx: Context): Promise<void> {
   if ((textField(ctx.query, 'clientId') ?? clientId) !== clientId) {
     throw new CloakroomError('invalid_request', `"clientId" is not that of "${provider.name}".`);
   }
-  const visit = await parts.visits.of(ctx.req);
-  await parts.rateLimit('connect', visit.caller.address);
+  const context = await parts.contexts.of(ctx.req);
+  await parts.rateLimit('connect', context.caller.address);
   const fields = { grant: GUEST_GRANT };
   const isTaken =
-    (await parts.access.connection(visit, provider))?.identity || cookies.readRefreshToken(ctx);
+    (await parts.access.connection(context, provider))?.identity || cookies.readRefreshToken(ctx);
   if (isTaken) {
-    const guest = (): Promise<Grant> => provider.connect(fields, visit.caller);
+    const guest = (): Promise<Grant> => provider.connect(fields, context.caller);
     ctx.body = tokenBody((await parts.monitor.track('login', provider.name, guest)).tokens);
   } else {
-    ctx.body = await admit(dropIn, ctx, await parts.logins.connect(provider, fields, visit));
+    ctx.body = await admit(dropIn, ctx, await parts.logins.connect(provider, fields, context));
   }
 }

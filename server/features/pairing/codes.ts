@@ -22,7 +22,7 @@ export function readUserCode(typed: string): string | undefined {
 }
 
 /** A voucher goes with a code in its link, and shows that whoever has both did not guess. */
-export class Vouchers {
+export class CodeSignatures {
   readonly #key: Uint8Array;
 
   constructor([secret = '']: string[]) {
@@ -34,8 +34,8 @@ export class Vouchers {
     return createHmac('sha256', this.#key).update(userCode).digest('hex').slice(0, 16);
   }
 
-  check(userCode: string, voucher: string): boolean {
-    const [expected, given] = [Buffer.from(this.for(userCode)), Buffer.from(voucher)];
+  check(userCode: string, signature: string): boolean {
+    const [expected, given] = [Buffer.from(this.for(userCode)), Buffer.from(signature)];
     return given.length === expected.length && timingSafeEqual(given, expected);
   }
 }

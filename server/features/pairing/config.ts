@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
 import { pathPrefix } from '../../config/fields.js';
-import type { Problem } from '../../config/problems.js';
+import type { ConfigProblem } from '../../config/problems.js';
 
 /** Where a phone answers a code, under the base path. */
 export const ACTIVATE_ROUTE = '/activate';
@@ -50,7 +50,7 @@ export type PairingConfig = z.output<typeof pairingSchema>;
 export function* pairingConflicts(
   input: Record<string, unknown>,
   basePath: string | undefined,
-): Generator<Problem> {
+): Generator<ConfigProblem> {
   const paired = entriesOf(input.providers).filter(
     ([, provider]) => fieldOf(provider, 'deviceLogin') === 'paired',
   );

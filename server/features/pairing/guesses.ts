@@ -6,7 +6,7 @@ import type { PairingConfig } from './config.js';
 const WINDOW = 60_000;
 
 /** The wrong codes of one minute. It is stored as `COUNT.UNTIL`, which holds nothing to seal. */
-interface Tally {
+interface Counter {
   count: number;
   until: number;
 }
@@ -15,7 +15,7 @@ interface Tally {
  * RFC 8628, 5.1: few guesses from one address, and few in all. They are counted in the store,
  * whichever it is, so that neither a second instance nor a restart gives anyone more.
  */
-export class Guesses {
+export class GuessLimiter {
   constructor(
     private readonly store: Store,
     /** Keeps apart the sites that share a store. */
@@ -44,7 +44,7 @@ export class Guesses {
     const key = keyFor('guesses', this.site, limit, who);
     for (;;) {
       const stored = await this.store.get(key);
-      const { count, until } = tallyOf(stored);
+      const { count, until } = counterOf(stored);
       const left = Math.max(1, Math.ceil(until - Date.now()));
       if (change >= 0 && count >= this.limits[limit]) {
         const retryAfter = Math.ceil(left / 1000);
@@ -58,7 +58,7 @@ export class Guesses {
   }
 }
 
-function tallyOf(stored = ''): Tally {
+function counterOf(stored = ''): Counter {
   const [count = 0, until = 0] = stored.split('.').map(Number);
   return until > Date.now() ? { count, until } : { count: 0, until: Date.now() + WINDOW };
 }

@@ -13,9 +13,9 @@ import {
   confirmScreen,
   endingScreen,
   entryScreen,
-  type Ending,
   type Form,
-  type Mistake,
+  type FormError,
+  type Outcome,
   type Screen,
 } from './screens.js';
 import { STYLE } from './style.js';
@@ -51,19 +51,19 @@ export class PhonePages {
     return `${this.site.authUrl}${ACTIVATE_ROUTE}${search && `?${search}`}`;
   }
 
-  entry(phone: Phone, typed?: string, mistake?: Mistake): void {
-    this.#render(phone, (say) => entryScreen(say, this.#form(phone), typed, mistake));
+  entry(phone: Phone, typed?: string, error?: FormError): void {
+    this.#render(phone, (say) => entryScreen(say, this.#form(phone), typed, error));
   }
 
-  confirm(phone: Phone, { userCode, voucher, userAgent }: OpenPairing): void {
-    const form = this.#form(phone, { user_code: userCode, v: voucher });
+  confirm(phone: Phone, { userCode, signature, userAgent }: OpenPairing): void {
+    const form = this.#form(phone, { user_code: userCode, v: signature });
     this.#render(phone, (say) => confirmScreen(say, form, userCode, deviceName(userAgent)));
   }
 
   /** `retry` is the code to offer again, after a failure that has left it good. */
   ending(
     phone: Phone,
-    ending: Ending,
+    ending: Outcome,
     { retry, ...details }: { device?: string; code?: string; retry?: string } = {},
   ): void {
     const next = this.address({ user_code: retry, lang: phone.lang });

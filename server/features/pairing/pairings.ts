@@ -5,7 +5,7 @@ import type { Monitor } from '../../base/monitor.js';
 import type { Store } from '../../config/extensions.js';
 import type { Config } from '../../config/schema.js';
 import type { Site } from '../../config/site.js';
-import type { Admission } from '../../flows/access/policies.js';
+import type { Policies } from '../../flows/access/policies.js';
 import type { Revocations } from '../../flows/logout/revocations.js';
 import type {
   Caller,
@@ -17,11 +17,11 @@ import type {
 import { wholeGrant } from '../../oauth/whole-grant.js';
 import type { Envelopes } from '../../sessions/envelope.js';
 import { randomId } from '../../sessions/keys.js';
-import { keyFor, shelfIn, type Ref } from '../../sessions/record-store.js';
+import { keyFor, recordStoreOf, type Ref } from '../../sessions/record-store.js';
 import { Records } from '../../sessions/records.js';
-import { newUserCode, readUserCode, Vouchers } from './codes.js';
+import { CodeSignatures, newUserCode, readUserCode } from './codes.js';
 import { ACTIVATE_ROUTE } from './config.js';
-import { Guesses } from './guesses.js';
+import { GuessLimiter } from './guesses.js';
 
 const CODE_SECONDS = 600;
 const POLL_SECONDS = 2;
@@ -43,14 +43,14 @@ interface Pairing {
 export interface OpenPairing extends Pick<Pairing, 'deviceCode' | 'provider' | 'userAgent'> {
   userCode: string;
   /** Shows that the code was not guessed. */
-  voucher: string;
+  signature: string;
 }
 
 interface Parts {
   site: Site;
   store: Store;
   envelopes: Envelopes;
-  admission: Admission;
+  policies: Policies;
   revocations: Revocations;
   monitor: Monitor;
 }
@@ -61,8 +61,8 @@ interface Parts {
  */
 export class Pairings {
   readonly #records: Records<Pairing>;
-  readonly #guesses: Guesses;
-  readonly #vouchers: Vouchers;
+  readonly #guesses: GuessLimiter;
+  readonly #signatures: CodeSignatures;
 
   constructor(
     private readonly config: Pick<Config, 'pairing' | 'secrets'>,
@@ -70,12 +70,12 @@ export class Pairings {
   ) {
     const { site, store, envelopes } = parts;
     this.#records = new Records(
-      shelfIn(store),
+      recordStoreOf(store),
       envelopes,
       ({ expiresAt }) => expiresAt + COLLECTION_GRACE,
     );
-    this.#guesses = new Guesses(store, site.authUrl, config.pairing.guesses);
-    this.#vouchers = new Vouchers(config.secrets);
+    this.#guesses = new GuessLimiter(store, site.authUrl, config.pairing.guesses);
+    this.#signatures = new CodeSignatures(config.secrets);
   }
 
   /** RFC 8628, 3.2. */
@@ -100,7 +100,7 @@ export class Pairings {
         deviceCode,
         userCode,
         verificationUri,
-        verificationUriComplete: `${verificationUri}?user_code=${userCode}&v=${this.#vouchers.for(userCode)}`,
+        verificationUriComplete: `${verificationUri}?user_code=${userCode}&v=${this.#signatures.for(userCode)}`,
         expiresIn: CODE_SECONDS,
         interval: POLL_SECONDS,
       };
@@ -111,15 +111,21 @@ export class Pairings {
    * RFC 8628, 3.3. A code that is wrong, stale or used gives nothing. One with its voucher is no
    * guess, so those who scan it get through while others' guesses have used up the overall limit.
    */
-  async find(typed: string, voucher: string, network: string): Promise<OpenPairing | undefined> {
+  async find(typed: string, signature: string, network: string): Promise<OpenPairing | undefined> {
     const userCode = readUserCode(typed);
     const look = async (): Promise<OpenPairing | undefined> => {
       const pairing = userCode && (await this.#records.read(this.#refOf(userCode)))?.value;
       if (!pairing || !isOpen(pairing)) return undefined;
       const { deviceCode, provider, userAgent } = pairing;
-      return { deviceCode, provider, userAgent, userCode, voucher: this.#vouchers.for(userCode) };
+      return {
+        deviceCode,
+        provider,
+        userAgent,
+        userCode,
+        signature: this.#signatures.for(userCode),
+      };
     };
-    if (!userCode || !this.#vouchers.check(userCode, voucher))
+    if (!userCode || !this.#signatures.check(userCode, signature))
       return this.#guesses.make(network, look);
     // Where no address is known, one person's guesses would shut out everyone.
     if (network) await this.#guesses.check(network);
@@ -135,18 +141,18 @@ export class Pairings {
    * device's answer too. After any other failure the code is still good.
    */
   answer(deviceCode: string, provider: Provider, redeem: () => Promise<NewGrant>): Promise<void> {
-    const { admission, revocations, monitor } = this.parts;
+    const { policies, revocations, monitor } = this.parts;
     return monitor.track('login', provider.name, async () => {
       const pairing = await this.#read(deviceCode);
       if (!pairing || !isOpen(pairing)) throw codeExpired();
       try {
         const { gaps, ...issued } = await wholeGrant(await redeem());
-        const grant = { ...issued, parties: provider.parties };
+        const grant = { ...issued, parties: provider.registration };
         // From here on it is revoked in the end, whatever fails, unless the device collects it.
         await revocations.defer(provider.name, grant, pairing.expiresAt + 2 * COLLECTION_GRACE);
-        await admission.check(provider, { ...grant, gaps }).catch(async (error: unknown) => {
+        await policies.check(provider, { ...grant, gaps }).catch(async (error: unknown) => {
           if (!hasCode(error, 'not_allowed')) throw error;
-          await revocations.reprieve(provider.name, grant);
+          await revocations.cancel(provider.name, grant);
           await revocations.revoke(provider.name, grant);
           throw error;
         });
@@ -179,7 +185,7 @@ export class Pairings {
       throw new CloakroomError(outcome.refusal, outcome.message);
     }
     if (!provider.issued(outcome.grant)) return { status: 'expired' };
-    await this.parts.revocations.reprieve(provider.name, outcome.grant);
+    await this.parts.revocations.cancel(provider.name, outcome.grant);
     return { status: 'approved', grant: outcome.grant };
   }
 

@@ -5,7 +5,7 @@ import { hasCode } from '../../base/errors.js';
 import type { Monitor } from '../../base/monitor.js';
 import type { Config } from '../../config/schema.js';
 import { redirectUriOf, type Site } from '../../config/site.js';
-import type { Logins } from '../../flows/login/browser-login.js';
+import type { BrowserLogins } from '../../flows/login/browser-login.js';
 import { readFields, textField, type Fields } from '../../http/body.js';
 import type { CallerReader } from '../../http/caller.js';
 import type { Cookies } from '../../http/cookies.js';
@@ -18,9 +18,9 @@ import { ACTIVATE_ROUTE, type PairingConfig } from './config.js';
 import { deviceName, isDeviceName } from './device-name.js';
 import { PhonePages, type Phone } from './pages.js';
 import type { OpenPairing, Pairings } from './pairings.js';
-import type { Ending } from './screens.js';
+import type { Outcome } from './screens.js';
 
-const ENDINGS: Partial<Record<ErrorCode, Ending>> = {
+const ENDINGS: Partial<Record<ErrorCode, Outcome>> = {
   access_denied: 'denied',
   not_allowed: 'notAllowed',
   code_expired: 'expired',
@@ -34,7 +34,7 @@ export interface ActivationParts {
   cookies: Cookies;
   providers: Providers;
   pairings: Pairings;
-  logins: Logins;
+  logins: BrowserLogins;
   attempts: Attempts;
   callerOf: CallerReader;
   rateLimit: RateLimiter;
@@ -42,7 +42,7 @@ export interface ActivationParts {
 }
 
 /** The phone's side of a paired device login. It never reads or writes the phone's own session. */
-export class Activation {
+export class PairingRoutes {
   readonly #pages: PhonePages;
 
   constructor(

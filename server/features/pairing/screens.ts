@@ -12,8 +12,8 @@ const ICONS = {
   failed: 'M20 11v12m0 6h.1',
 };
 
-export type Ending = Exclude<keyof typeof ICONS, 'device'>;
-export type Mistake = 'wrongCode' | 'tooManyGuesses' | 'staleForm';
+export type Outcome = Exclude<keyof typeof ICONS, 'device'>;
+export type FormError = 'wrongCode' | 'tooManyGuesses' | 'staleForm';
 
 export interface Screen {
   name: string;
@@ -27,11 +27,11 @@ export interface Form {
   fields: Record<string, string | undefined>;
 }
 
-export function entryScreen(say: PhoneStrings, form: Form, typed = '', mistake?: Mistake): Screen {
-  const problem = mistake ? ' aria-invalid="true" aria-describedby="problem"' : '';
+export function entryScreen(say: PhoneStrings, form: Form, typed = '', error?: FormError): Screen {
+  const problem = error ? ' aria-invalid="true" aria-describedby="problem"' : '';
   const fields = `<div class="cloakroom-card"><label for="code">${escape(say.codeLabel)}</label>
 <input id="code" class="cloakroom-code" type="text" name="user_code" value="${escape(typed)}" placeholder="···-···-···" dir="ltr" required autofocus autocomplete="off" autocapitalize="characters" autocorrect="off" spellcheck="false"${problem}>
-${mistake ? `<p id="problem" class="cloakroom-problem" role="alert">${escape(say[mistake])}</p>` : ''}</div>
+${error ? `<p id="problem" class="cloakroom-problem" role="alert">${escape(say[error])}</p>` : ''}</div>
 ${warning(say)}${button(say.continue)}${button(say.inspect, 'inspect')}`;
   return screen('enter', 'device', say.enterTitle, say.enterHint, post(form, fields));
 }
@@ -53,7 +53,7 @@ export function confirmScreen(
 
 export function endingScreen(
   say: PhoneStrings,
-  ending: Ending,
+  ending: Outcome,
   { device, code = '', next }: { device?: string; code?: string; next: string },
 ): Screen {
   const label = ending === 'failed' ? say.retry : say.anotherCode;

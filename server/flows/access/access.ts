@@ -11,11 +11,17 @@ import {
   type StoredConnection,
 } from '../../sessions/record.js';
 import type { Sessions } from '../../sessions/sessions.js';
-import type { Visit } from '../context.js';
-import type { Review } from '../refresh/claims-check.js';
+import type { RequestContext } from '../context.js';
+import type { ClaimsCheck } from '../refresh/claims-check.js';
 import { isUnconfirmed, overdueError, type Confirmations } from '../refresh/confirmation.js';
 import { signInAt, type Standing } from './decision.js';
-import { isSignIn, judgedAt, type Admission, type Demand, type SignIn } from './policies.js';
+import {
+  isSignIn,
+  judgedAt,
+  type Policies,
+  type Policy,
+  type ProviderConnection,
+} from './policies.js';
 import { claimsBehind } from './rules.js';
 import { checkShownUser } from './shown-user.js';
 
@@ -23,9 +29,9 @@ interface Parts {
   sessions: Sessions;
   writes: PendingWrites;
   providers: Providers;
-  admission: Admission;
+  policies: Policies;
   confirmations: Confirmations;
-  review: Review;
+  claimsCheck: ClaimsCheck;
   bindingRule: BindingRule;
 }
 
@@ -34,46 +40,46 @@ export class Access {
   constructor(private readonly parts: Parts) {}
 
   /** Throws unless every demand is met. Gives the sign-in that was judged, by default the user's. */
-  async require(visit: Visit, demands: Demand[] = []): Promise<SignIn> {
-    return this.#judge(await this.confirmed(visit), demands);
+  async require(context: RequestContext, policies: Policy[] = []): Promise<ProviderConnection> {
+    return this.#judge(await this.confirmed(context), policies);
   }
 
   /** The session, once the sign-ins that are due for a check have had it. Throws as `connections` does. */
-  async confirmed(visit: Visit): Promise<Standing> {
-    return this.#confirm(visit, await this.connections(visit));
+  async confirmed(context: RequestContext): Promise<Standing> {
+    return this.#confirm(context, await this.connections(context));
   }
 
   /** As `require`, for a call with the user's token from `provider`. Gives that connection. */
   async permit(
-    visit: Visit,
-    connections: SignIn[],
+    context: RequestContext,
+    connections: ProviderConnection[],
     provider: Provider,
-    demand?: Demand,
+    policy?: Policy,
   ): Promise<StoredConnection> {
-    const standing = await this.#confirm(visit, connections, provider);
+    const standing = await this.#confirm(context, connections, provider);
     const own = standing.connections.find((one) => one.provider === provider);
     if (!own) throw loginRequired();
     if (own.overdue) throw own.overdue;
     // A connection that signs nobody in needs no sign-in, but does not outlast one that is overdue.
     if (!isSignIn(own) && standing.signIns.length > 0) signInAt(standing);
-    if (demand) await this.#judge(standing, [demand]);
+    if (policy) await this.#judge(standing, [policy]);
     return own.connection;
   }
 
   /** For rules that are not in the configuration, and whose claims no refresh has followed so far. */
-  async watch(visit: Visit, { allow }: Demand): Promise<void> {
-    const { ticket } = visit;
-    for (const signIn of (await this.connections(visit)).filter(isSignIn)) {
+  async watch(context: RequestContext, { allow }: Policy): Promise<void> {
+    const { ticket } = context;
+    for (const signIn of (await this.connections(context)).filter(isSignIn)) {
       const claims = claimsBehind([allow], signIn.provider.dialect);
-      if (ticket) await this.parts.review.watch(ticket, signIn, claims);
+      if (ticket) await this.parts.claimsCheck.watch(ticket, signIn, claims);
     }
   }
 
   /** For a report on the session, whoever's it is. Throws only for an outage. */
-  async standing({ shown, ...visit }: Visit): Promise<Standing> {
-    const session = await this.#open(visit);
+  async standing({ shown, ...context }: RequestContext): Promise<Standing> {
+    const session = await this.#open(context);
     if (session instanceof CloakroomError) return { connections: [], signIns: [], doubt: session };
-    const standing = await this.#confirm(visit, this.#connectionsIn(session));
+    const standing = await this.#confirm(context, this.#connectionsIn(session));
     // Left out, an overdue sign-in would make way for the next, and the user turn into another.
     if (standing.signIns.length > 0) signInAt(standing);
     return standing;
@@ -83,41 +89,48 @@ export class Access {
    * A visit's connections as they are stored. Throws `proof_required` or `user_changed`. `own` is the
    * provider whose token is wanted.
    */
-  async connections(visit: Visit, own?: Provider): Promise<SignIn[]> {
-    const session = await this.#open(visit);
+  async connections(context: RequestContext, own?: Provider): Promise<ProviderConnection[]> {
+    const session = await this.#open(context);
     if (session instanceof CloakroomError) throw session;
     const connections = this.#connectionsIn(session);
-    if (session && visit.shown && connections.length > 0)
-      checkShownUser(session, visit.shown, this.parts.providers.all, own);
+    if (session && context.shown && connections.length > 0)
+      checkShownUser(session, context.shown, this.parts.providers.all, own);
     return connections;
   }
 
   /** As `connections`, for a login, which can do without them. */
-  async stored(visit: Visit): Promise<SignIn[]> {
-    const session = await this.#open(visit);
+  async stored(context: RequestContext): Promise<ProviderConnection[]> {
+    const session = await this.#open(context);
     return session instanceof CloakroomError ? [] : this.#connectionsIn(session);
   }
 
   /** As `connections`, for one provider. */
-  async connection(visit: Visit, provider: Provider): Promise<StoredConnection | undefined> {
-    return connectionTo(provider, await this.connections(visit, provider));
+  async connection(
+    context: RequestContext,
+    provider: Provider,
+  ): Promise<StoredConnection | undefined> {
+    return connectionTo(provider, await this.connections(context, provider));
   }
 
   /** Checks the sign-ins that are due for it, and gives the session as it stands after that. */
-  async #confirm(visit: Visit, connections: SignIn[], own?: Provider): Promise<Standing> {
+  async #confirm(
+    context: RequestContext,
+    connections: ProviderConnection[],
+    own?: Provider,
+  ): Promise<Standing> {
     const { confirmations } = this.parts;
-    const { ticket } = visit;
+    const { ticket } = context;
     const signIns = connections.filter(isSignIn);
     // A stream asks for no new token, so the connection that it rests on is checked as a sign-in is.
-    const isChecked = (one: SignIn): boolean =>
-      isSignIn(one) || (visit.again === true && one.provider === own);
+    const isChecked = (one: ProviderConnection): boolean =>
+      isSignIn(one) || (context.again === true && one.provider === own);
     const due = connections.filter((one) => isChecked(one) && isUnconfirmed(one.connection));
     if (!ticket || due.length === 0) return { connections, signIns };
 
     const failures = await Promise.all(
-      due.map((signIn) => confirmations.confirm(ticket, visit, signIn)),
+      due.map((signIn) => confirmations.confirm(ticket, context, signIn)),
     );
-    const current = (await this.connections(visit, own)).map((one) => {
+    const current = (await this.connections(context, own)).map((one) => {
       if (!isChecked(one) || !confirmations.isOverdue(one.connection)) return one;
       const failure = failures[due.findIndex(({ provider }) => provider === one.provider)];
       return { ...one, overdue: overdueError(one, failure) };
@@ -126,34 +139,34 @@ export class Access {
   }
 
   /** Holds each demand against the one sign-in that it is about. Throws unless all are met. */
-  async #judge(standing: Standing, demands: Demand[]): Promise<SignIn> {
-    let signIn: SignIn | undefined;
-    for (const demand of demands) {
-      signIn = signInAt(standing, judgedAt(demand));
-      if (!(await this.parts.admission.permits(signIn, demand))) throw notAllowed();
+  async #judge(standing: Standing, policies: Policy[]): Promise<ProviderConnection> {
+    let signIn: ProviderConnection | undefined;
+    for (const policy of policies) {
+      signIn = signInAt(standing, judgedAt(policy));
+      if (!(await this.parts.policies.permits(signIn, policy))) throw notAllowed();
     }
     return signIn ?? signInAt(standing);
   }
 
   /** A connection counts only at the issuer and client that made it. If `allow` refuses one, none does. */
-  #connectionsIn(session: SessionRecord | undefined): SignIn[] {
-    const { providers, admission } = this.parts;
+  #connectionsIn(session: SessionRecord | undefined): ProviderConnection[] {
+    const { providers, policies } = this.parts;
     const connections = providers.connectedIn(session?.connections);
-    return connections.every((signIn) => admission.stillHolds(signIn)) ? connections : [];
+    return connections.every((signIn) => policies.stillHolds(signIn)) ? connections : [];
   }
 
   /** Gives the refusal, in place of a session that is bound to a key which the visit has not proved. */
-  async #open(visit: Visit): Promise<SessionRecord | CloakroomError | undefined> {
+  async #open(context: RequestContext): Promise<SessionRecord | CloakroomError | undefined> {
     const { sessions, writes, bindingRule } = this.parts;
-    const { ticket } = visit;
+    const { ticket } = context;
     // The stored session is known to be wrong until this process has written what it has learnt.
     if (ticket && writes.has(ticket)) await writes.flush(ticket);
     const opened = ticket && (await sessions.open(ticket));
     if (!opened) return undefined;
     const session = opened.value;
-    if (bindingRule.refuses(session, visit)) return proofRequired(session);
+    if (bindingRule.refuses(session, context)) return proofRequired(session);
 
-    if (!visit.again && sessions.isDueToSlide(opened)) await sessions.slide(ticket, session);
+    if (!context.again && sessions.isDueToSlide(opened)) await sessions.slide(ticket, session);
     for (const name in session.connections) {
       if (!session.connections[name]?.parties) await this.#adopt(ticket, session, name);
     }
@@ -166,7 +179,7 @@ export class Access {
     const mark = (record: SessionRecord): SessionRecord => {
       const connection = record.connections[name];
       if (!connection || connection.parties || !provider?.issued(connection)) return record;
-      return withConnection(record, name, { ...connection, parties: provider.parties });
+      return withConnection(record, name, { ...connection, parties: provider.registration });
     };
     // The store has logged any failure, and the next request tries again.
     if (mark(session) !== session) await this.parts.sessions.update(ticket, mark).catch(() => {});
@@ -175,7 +188,7 @@ export class Access {
 
 export function connectionTo(
   provider: Provider,
-  connections: SignIn[],
+  connections: ProviderConnection[],
 ): StoredConnection | undefined {
   return connections.find((candidate) => candidate.provider === provider)?.connection;
 }

@@ -1,9 +1,9 @@
 import type { CloakroomError } from '../../../shared/errors.js';
 import { loginRequired } from '../../base/errors.js';
-import type { SignIn } from './policies.js';
+import type { ProviderConnection } from './policies.js';
 
 /** One that has gone unconfirmed for too long has the error to answer with. */
-type Checked = SignIn & { overdue?: CloakroomError };
+type Checked = ProviderConnection & { overdue?: CloakroomError };
 
 /** What a visit's session is good for just now. */
 export interface Standing {
@@ -16,12 +16,12 @@ export interface Standing {
 }
 
 /** The sign-in that says who the session's user is. */
-export function namedSignIn<T extends SignIn>(signIns: T[]): T | undefined {
+export function namedSignIn<T extends ProviderConnection>(signIns: T[]): T | undefined {
   return signIns.find(({ connection }) => connection.user) ?? signIns[0];
 }
 
 /** The sign-in at `provider`, or by default the session's user's. No other ever stands in for it. */
-export function signInAt({ signIns, doubt }: Standing, provider?: string): SignIn {
+export function signInAt({ signIns, doubt }: Standing, provider?: string): ProviderConnection {
   const signIn = provider
     ? signIns.find((candidate) => candidate.provider.name === provider)
     : namedSignIn(signIns);

@@ -5,38 +5,38 @@ import { hasCode } from '../../base/errors.js';
 import type { Logger } from '../../base/logger.js';
 import type { Allow, AllowRules } from '../../config/rules.js';
 import type { Config } from '../../config/schema.js';
-import type { NewGrant, Provider, Watched } from '../../oauth/types.js';
+import type { NewGrant, Provider, WatchedClaims } from '../../oauth/types.js';
 import type { StoredConnection } from '../../sessions/record.js';
-import { claimsBehind, consult, objectionTo, type Objection } from './rules.js';
+import { claimsBehind, consult, violationOf, type Violation } from './rules.js';
 
 /** A user's sign-in at one provider. */
-export interface SignIn {
+export interface ProviderConnection {
   provider: Provider;
   connection: StoredConnection;
 }
 
 /** Rules, and the path of the setting that gave them. */
-export interface Demand {
+export interface Policy {
   allow: Allow;
   setting: string;
   /** Whose sign-in they judge, unless they name a provider themselves. By default the user's. */
   provider?: string;
 }
 
-export function judgedAt({ allow, provider }: Demand): string | undefined {
+export function judgedAt({ allow, provider }: Policy): string | undefined {
   return (typeof allow === 'object' && allow.provider) || provider;
 }
 
 /** A pasted key or a guest's grant is none, nor is one from a provider that now has `identity: false`. */
-export function isSignIn({ provider, connection }: SignIn): boolean {
+export function isSignIn({ provider, connection }: ProviderConnection): boolean {
   return provider.identity && connection.identity;
 }
 
 /** The operator's say in who may do what. A refusal's reason goes to the log, not to the user. */
-export class Admission {
+export class Policies {
   /** Rules give the same answer for as long as the claims stand, and it is logged once. */
   readonly #verdicts = new WeakMap<User, WeakMap<Allow, boolean>>();
-  readonly #site?: Demand;
+  readonly #site?: Policy;
 
   constructor(
     private readonly config: Pick<Config, 'allow' | 'apis' | 'protect' | 'limits'>,
@@ -46,7 +46,7 @@ export class Admission {
   }
 
   /** The claims that have to be kept up to date. */
-  watched({ dialect }: Provider): Watched {
+  watched({ dialect }: Provider): WatchedClaims {
     const { allow, apis, protect } = this.config;
     return claimsBehind(
       [allow, ...Object.values(apis).map((api) => api.allow), ...Object.values(protect)],
@@ -71,15 +71,15 @@ export class Admission {
     // A function may look at any claim, so without the profile neither its yes nor its no is certain.
     if (!user || (isUnread && typeof allow === 'function')) throw needsProfile(provider, gaps);
     const patience = this.config.limits.providerTimeoutSeconds * 1000;
-    const objection = await withDeadline(consult(allow, user, provider), patience, noAnswer);
-    if (!objection) return;
-    if (isUnread && objection.missing) throw needsProfile(provider, gaps);
-    this.#report('allow', provider, user, objection, explainGap(objection, gaps));
+    const violation = await withDeadline(consult(allow, user, provider), patience, noAnswer);
+    if (!violation) return;
+    if (isUnread && violation.missing) throw needsProfile(provider, gaps);
+    this.#report('allow', provider, user, violation, explainGap(violation, gaps));
     throw new CloakroomError('not_allowed', 'This account is not allowed to sign in here.');
   }
 
   /** Whether `allow`'s rules, as they are now, hold for a connection. A function is not asked. */
-  stillHolds(signIn: SignIn): boolean {
+  stillHolds(signIn: ProviderConnection): boolean {
     const site = this.#site;
     if (typeof site?.allow !== 'object' || !isSignIn(signIn)) return true;
     const { user } = signIn.connection;
@@ -87,31 +87,31 @@ export class Admission {
   }
 
   /** Whether `admits` may say no. */
-  mustAsk(signIn: SignIn): boolean {
+  mustAsk(signIn: ProviderConnection): boolean {
     return typeof this.#site?.allow === 'function' ? isSignIn(signIn) : !this.stillHolds(signIn);
   }
 
   async permits(
-    { provider, connection: { user } }: SignIn,
-    { allow, setting }: Demand,
+    { provider, connection: { user } }: ProviderConnection,
+    { allow, setting }: Policy,
   ): Promise<boolean> {
     if (user && typeof allow === 'object') return this.#meets(user, allow, setting, provider);
-    const objection = await consult(allow, user, provider);
-    if (objection) this.#report(setting, provider, user, objection);
-    return !objection;
+    const violation = await consult(allow, user, provider);
+    if (violation) this.#report(setting, provider, user, violation);
+    return !violation;
   }
 
   /** As `permits`, for `allow` itself, whether it is rules or a function. */
-  async admits(signIn: SignIn): Promise<boolean> {
+  async admits(signIn: ProviderConnection): Promise<boolean> {
     return !this.#site || !isSignIn(signIn) || this.permits(signIn, this.#site);
   }
 
   #meets(user: User, rules: AllowRules, setting: string, provider: Provider): boolean {
     const verdicts = this.#verdicts.get(user) ?? new WeakMap<Allow, boolean>();
     if (!verdicts.has(rules)) {
-      const objection = objectionTo(user, rules, provider.dialect);
-      if (objection) this.#report(setting, provider, user, objection);
-      this.#verdicts.set(user, verdicts.set(rules, !objection));
+      const violation = violationOf(user, rules, provider.dialect);
+      if (violation) this.#report(setting, provider, user, violation);
+      this.#verdicts.set(user, verdicts.set(rules, !violation));
     }
     return verdicts.get(rules) === true;
   }
@@ -120,12 +120,12 @@ export class Admission {
     setting: string,
     provider: Provider,
     user: User | undefined,
-    objection: Objection,
+    violation: Violation,
     advice = '',
   ): void {
-    const rule = objection.rule ? `${setting}.${objection.rule}` : setting;
+    const rule = violation.rule ? `${setting}.${violation.rule}` : setting;
     const fields = { event: 'refusal', provider: provider.name, sub: user?.sub, rule };
-    this.log.warn(fields, `${rule} refused a user: ${objection.reason}.${advice}`);
+    this.log.warn(fields, `${rule} refused a user: ${violation.reason}.${advice}`);
   }
 }
 
@@ -147,7 +147,7 @@ function needsProfile({ name }: Provider, gaps: NewGrant['gaps']): CloakroomErro
   );
 }
 
-function explainGap({ missing }: Objection, gaps: NewGrant['gaps']): string {
+function explainGap({ missing }: Violation, gaps: NewGrant['gaps']): string {
   if (!missing) return '';
   if (gaps?.elsewhere.includes(missing)) {
     return ' The ID token only points to it, in "_claim_names", as happens when there are too many. Have the provider send only those assigned to this app, or test a role instead.';

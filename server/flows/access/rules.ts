@@ -2,11 +2,11 @@ import type { User } from '../../../shared/wire.js';
 import { own, pick } from '../../base/data.js';
 import type { Allow, AllowRules } from '../../config/rules.js';
 import { ANY_CLAIM } from '../../oauth/claims.js';
-import type { Provider, Watched } from '../../oauth/types.js';
+import type { Provider, WatchedClaims } from '../../oauth/types.js';
 import type { Dialect } from '../../presets/dialect.js';
 
 /** Why rules turn a user away. It names rules and claims, never a claim's value. */
-export interface Objection {
+export interface Violation {
   rule: string;
   reason: string;
   /** The claim that the user lacks altogether, if that is why. */
@@ -14,17 +14,17 @@ export interface Objection {
 }
 
 /** The first rule that a user does not meet. */
-export function objectionTo(
+export function violationOf(
   user: User,
   rules: AllowRules,
   dialect: Dialect,
-): Objection | undefined {
+): Violation | undefined {
   const { emailDomains, groups, claims = {} } = rules;
   return [
-    emailDomains && emailObjection(user, emailDomains, dialect),
-    groups && claimObjection('groups', user, 'groups', groups),
+    emailDomains && emailViolation(user, emailDomains, dialect),
+    groups && claimViolation('groups', user, 'groups', groups),
     ...Object.entries(claims).map(([name, wanted]) =>
-      claimObjection(`claims.${name}`, user, name, wanted),
+      claimViolation(`claims.${name}`, user, name, wanted),
     ),
   ].find(Boolean);
 }
@@ -34,9 +34,9 @@ export async function consult(
   allow: Allow,
   user: User | undefined,
   provider: Provider,
-): Promise<Objection | undefined> {
+): Promise<Violation | undefined> {
   if (!user) return { rule: '', reason: 'the provider gave no profile', missing: 'sub' };
-  if (typeof allow !== 'function') return objectionTo(user, allow, provider.dialect);
+  if (typeof allow !== 'function') return violationOf(user, allow, provider.dialect);
   // A copy, because the record is cached.
   const admitted = await allow(structuredClone(user), provider.name);
   return admitted ? undefined : { rule: '', reason: 'the function returned false' };
@@ -46,7 +46,7 @@ export async function consult(
 export function claimsBehind(
   all: (Allow | boolean | undefined)[],
   { emailDomain }: Dialect,
-): Watched {
+): WatchedClaims {
   if (all.some((allow) => typeof allow === 'function')) return [ANY_CLAIM];
   return all
     .filter((allow) => typeof allow === 'object')
@@ -62,11 +62,11 @@ export function isEmailVerified({ email_verified: flag }: User): boolean {
   return flag === true || flag === 'true';
 }
 
-function emailObjection(
+function emailViolation(
   user: User,
   domains: string[],
   { emailDomain }: Dialect,
-): Objection | undefined {
+): Violation | undefined {
   const rule = 'emailDomains';
   const missing = ['email', 'email_verified'].find((name) => user[name] === undefined);
   if (missing) return lacks(rule, missing);
@@ -76,16 +76,16 @@ function emailObjection(
   const domain = wanted.find((name) => String(user.email).toLowerCase().endsWith(`@${name}`));
   if (!domain) return { rule, reason: 'the email is at another domain' };
   if (!emailDomain || emailDomain.except?.includes(domain)) return undefined;
-  return claimObjection(rule, user, emailDomain.claim, wanted);
+  return claimViolation(rule, user, emailDomain.claim, wanted);
 }
 
 /** A name is tried as it stands, since many are URLs, and then as a dotted path. */
-function claimObjection(
+function claimViolation(
   rule: string,
   user: User,
   name: string,
   wanted: unknown,
-): Objection | undefined {
+): Violation | undefined {
   const actual = own(user, name) ?? pick(user, name);
   if (actual === undefined) return lacks(rule, name);
   // Either side may be one value or a list.
@@ -93,6 +93,6 @@ function claimObjection(
   return met ? undefined : { rule, reason: `the claim "${name}" has none of the values listed` };
 }
 
-function lacks(rule: string, claim: string): Objection {
+function lacks(rule: string, claim: string): Violation {
   return { rule, reason: `the claim "${claim}" is missing`, missing: claim };
 }

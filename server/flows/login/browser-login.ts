@@ -1,12 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import type { Monitor } from '../../base/monitor.js';
 import type { Providers } from '../../oauth/providers.js';
-import type { LoginProof, Provider, Wishes } from '../../oauth/types.js';
+import type { LoginOptions, LoginProof, Provider } from '../../oauth/types.js';
 import type { Ticket } from '../../sessions/keys.js';
 import type { Sessions } from '../../sessions/sessions.js';
-import type { Visit } from '../context.js';
+import type { RequestContext } from '../context.js';
 import { usedCallback, type Redemptions } from './redemptions.js';
-import type { SignIns } from './session-issuer.js';
+import type { SessionIssuer } from './session-issuer.js';
 
 /** A login that has left for the provider. The browser keeps it; the server stores nothing. */
 export interface Attempt {
@@ -14,35 +14,35 @@ export interface Attempt {
   state: string;
   proof: LoginProof;
   /** What to ask for instead, if the provider refuses the scopes. */
-  fallback?: Wishes;
+  fallback?: LoginOptions;
 }
 
 interface Parts {
   providers: Providers;
   sessions: Sessions;
   redemptions: Redemptions;
-  signIns: SignIns;
+  signIns: SessionIssuer;
   monitor: Monitor;
 }
 
 /** The logins that a browser makes by itself. */
-export class Logins {
+export class BrowserLogins {
   constructor(private readonly parts: Parts) {}
 
   /** RFC 6749, 4.1.1: where to send the browser, and what it must bring back. */
   start(
     provider: Provider,
     redirectUri: string,
-    wishes: Wishes = {},
+    options: LoginOptions = {},
   ): Promise<{ url: string; attempt: Attempt }> {
     const { monitor } = this.parts;
     return monitor.track('login', provider.name, async () => {
       // Hex, because some providers take only letters and digits.
       const state = randomBytes(16).toString('hex');
-      const departure = await provider.startLogin({ ...wishes, redirectUri, state });
-      const { url, proof, guessed, warning } = departure;
+      const redirect = await provider.startLogin({ ...options, redirectUri, state });
+      const { url, proof, hasGuessedScopes, warning } = redirect;
       if (warning) monitor.log.warn({ event: 'unpushed', provider: provider.name }, warning);
-      const fallback = guessed ? { ...wishes, cautious: true } : undefined;
+      const fallback = hasGuessedScopes ? { ...options, cautious: true } : undefined;
       return { url, attempt: { provider: provider.name, state, proof, fallback } };
     });
   }
@@ -51,15 +51,15 @@ export class Logins {
   finish(
     { provider: name, state, proof }: Attempt,
     callback: { redirectUri: string; response: URLSearchParams },
-    visit: Visit,
+    context: RequestContext,
   ): Promise<Ticket> {
     const { providers, sessions, redemptions, signIns, monitor } = this.parts;
     return monitor.track('login', name, async () => {
       const provider = providers.pick(name);
       let own: Ticket | undefined;
       const ticket = await redemptions.once(state, callback.response, async () => {
-        const grant = provider.finishLogin({ ...callback, state, proof, caller: visit.caller });
-        return (own = await signIns.signIn(provider, grant, visit));
+        const grant = provider.finishLogin({ ...callback, state, proof, caller: context.caller });
+        return (own = await signIns.signIn(provider, grant, context));
       });
       // The ticket of an earlier load must not displace a newer one, if its session has ended since.
       if (!ticket || (!own && !(await sessions.read(ticket)))) throw usedCallback();
@@ -68,9 +68,13 @@ export class Logins {
   }
 
   /** Connects with no redirect: by a key that the user pasted, or a grant that needs no consent. */
-  connect(provider: Provider, fields: Record<string, unknown>, visit: Visit): Promise<Ticket> {
+  connect(
+    provider: Provider,
+    fields: Record<string, unknown>,
+    context: RequestContext,
+  ): Promise<Ticket> {
     return this.parts.monitor.track('login', provider.name, () =>
-      this.parts.signIns.signIn(provider, provider.connect(fields, visit.caller), visit),
+      this.parts.signIns.signIn(provider, provider.connect(fields, context.caller), context),
     );
   }
 }

@@ -9,15 +9,15 @@ import type { Providers } from '../../oauth/providers.js';
 import type { DeviceAuthorization, NewGrant, Provider, ProviderLimits } from '../../oauth/types.js';
 import type { Envelopes } from '../../sessions/envelope.js';
 import { randomId, type Ticket } from '../../sessions/keys.js';
-import { keyFor, shelfIn, type Ref } from '../../sessions/record-store.js';
+import { keyFor, recordStoreOf, type Ref } from '../../sessions/record-store.js';
 import { Records } from '../../sessions/records.js';
 import type { Sessions } from '../../sessions/sessions.js';
 import { expiresIn } from '../access/status.js';
-import type { Visit } from '../context.js';
-import type { SignOuts } from '../logout/logout-times.js';
+import type { RequestContext } from '../context.js';
+import type { LogoutTimes } from '../logout/logout-times.js';
 import type { Logouts } from '../logout/logouts.js';
 import type { Revocations } from '../logout/revocations.js';
-import type { SignIns } from './session-issuer.js';
+import type { SessionIssuer } from './session-issuer.js';
 
 /** RFC 8628, 3.5. */
 const SLOW_DOWN_SECONDS = 5;
@@ -42,7 +42,7 @@ interface DeviceLogin extends Omit<DeviceAuthorization, 'expiresIn'> {
 }
 
 /** What a browser brings to a device call. */
-export interface Device extends Visit {
+export interface DeviceContext extends RequestContext {
   handle?: string;
 }
 
@@ -54,8 +54,8 @@ interface Parts {
   sessions: Sessions;
   providers: Providers;
   pairings: Pairings;
-  signIns: SignIns;
-  signOuts: SignOuts;
+  signIns: SessionIssuer;
+  logoutTimes: LogoutTimes;
   logouts: Logouts;
   revocations: Revocations;
   monitor: Monitor;
@@ -68,7 +68,7 @@ export class DeviceLogins {
 
   constructor(private readonly parts: Parts) {
     this.#records = new Records(
-      shelfIn(parts.store),
+      recordStoreOf(parts.store),
       parts.envelopes,
       ({ expiresAt }) => expiresAt + OUTCOME_GRACE,
     );
@@ -77,7 +77,7 @@ export class DeviceLogins {
   /** RFC 8628, 3.1 and 3.2. A browser that has a login under way gets the same code again. */
   async start(
     provider: Provider,
-    { handle, ticket, caller }: Device,
+    { handle, ticket, caller }: DeviceContext,
   ): Promise<{ handle: string; code: DeviceCode }> {
     const { sessions, pairings, monitor } = this.parts;
     const known = handle && (await this.#records.read(refOf(handle)))?.value;
@@ -111,7 +111,7 @@ export class DeviceLogins {
   }
 
   /** RFC 8628, 3.4 and 3.5. However often it is called, the provider is asked at its own pace. */
-  async poll(device: Device): Promise<{ poll: DevicePoll; ticket?: Ticket }> {
+  async poll(device: DeviceContext): Promise<{ poll: DevicePoll; ticket?: Ticket }> {
     const login = device.handle ? await this.#advance(refOf(device.handle), device) : undefined;
     if (login?.refusal) throw new CloakroomError(login.refusal.error, login.refusal.message);
 
@@ -125,7 +125,7 @@ export class DeviceLogins {
   }
 
   /** Asks the provider if that is due, and if this call is the one that wins the turn. */
-  async #advance(ref: Ref, device: Device): Promise<DeviceLogin | undefined> {
+  async #advance(ref: Ref, device: DeviceContext): Promise<DeviceLogin | undefined> {
     const { pairings, limits, monitor } = this.parts;
     const known = (await this.#records.read(ref))?.value;
     if (!known) return undefined;
@@ -156,7 +156,7 @@ export class DeviceLogins {
     return next;
   }
 
-  async #askProvider(login: DeviceLogin, device: Device): Promise<Partial<DeviceLogin>> {
+  async #askProvider(login: DeviceLogin, device: DeviceContext): Promise<Partial<DeviceLogin>> {
     const provider = this.parts.providers.pick(login.provider);
     const askedAt = Date.now();
     const answer = await (login.paired
@@ -177,13 +177,13 @@ export class DeviceLogins {
     { paired, pendingAt = 0 }: DeviceLogin,
     provider: Provider,
     arrived: NewGrant,
-    device: Device,
+    device: DeviceContext,
   ): Promise<Partial<DeviceLogin>> {
-    const { signIns, signOuts, logouts, revocations } = this.parts;
+    const { signIns, logoutTimes, logouts, revocations } = this.parts;
     const approvedAfter = paired ? arrived.tokens.obtainedAt : pendingAt;
-    const isCancelled = (): Promise<boolean> => signOuts.since(approvedAfter, provider, arrived);
+    const isCancelled = (): Promise<boolean> => logoutTimes.since(approvedAfter, provider, arrived);
     if (await isCancelled()) {
-      await revocations.revoke(provider.name, { ...arrived, parties: provider.parties });
+      await revocations.revoke(provider.name, { ...arrived, parties: provider.registration });
       return { status: 'expired' };
     }
     const ticket = await signIns

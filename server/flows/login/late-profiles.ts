@@ -5,14 +5,14 @@ import { wholeGrant } from '../../oauth/whole-grant.js';
 import type { Ticket } from '../../sessions/keys.js';
 import { withConnection, type SessionRecord } from '../../sessions/record.js';
 import type { Sessions } from '../../sessions/sessions.js';
-import type { Admission } from '../access/policies.js';
-import type { SignOuts } from '../logout/logout-times.js';
+import type { Policies } from '../access/policies.js';
+import type { LogoutTimes } from '../logout/logout-times.js';
 import type { Logouts } from '../logout/logouts.js';
 
 interface Parts {
   sessions: Sessions;
-  admission: Admission;
-  signOuts: SignOuts;
+  policies: Policies;
+  logoutTimes: LogoutTimes;
   logouts: Logouts;
   monitor: Monitor;
   /** Whether a session can change once its browser has been answered. One in a cookie cannot. */
@@ -25,8 +25,8 @@ export class LateProfiles {
 
   /** Waits after all if rules have to judge the user, or `old` may be somebody else's session. */
   async awaitIfNeeded(provider: Provider, grant: NewGrant, old?: SessionRecord): Promise<NewGrant> {
-    const { admission, amendable } = this.parts;
-    const isJudged = admission.watched(provider).length > 0;
+    const { policies, amendable } = this.parts;
+    const isJudged = policies.watched(provider).length > 0;
     return isJudged || old || !amendable ? wholeGrant(grant) : grant;
   }
 
@@ -37,7 +37,7 @@ export class LateProfiles {
     { id, since }: { id: string; since: number },
     late: Promise<Profile>,
   ): Promise<void> {
-    const { sessions, signOuts, logouts, monitor } = this.parts;
+    const { sessions, logoutTimes, logouts, monitor } = this.parts;
     const { name } = provider;
     const { user, failure } = await late;
     if (failure) monitor.failed('login', name, failure);
@@ -47,7 +47,7 @@ export class LateProfiles {
       const before = user && (await sessions.update(ticket, change));
       if (before) await sessions.index(ticket, change(before));
       // Until now, a sign-out of this user could not find the session.
-      if (before && (await signOuts.since(since, provider, { user })))
+      if (before && (await logoutTimes.since(since, provider, { user })))
         await logouts.end(ticket, {
           reason: 'host',
           when: (now) => now.connections[name]?.id === id,

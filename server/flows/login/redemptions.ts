@@ -5,7 +5,7 @@ import type { Store } from '../../config/extensions.js';
 import type { Envelopes } from '../../sessions/envelope.js';
 import type { Ticket } from '../../sessions/keys.js';
 import type { Leases } from '../../sessions/leases.js';
-import { keyFor, shelfIn } from '../../sessions/record-store.js';
+import { keyFor, recordStoreOf } from '../../sessions/record-store.js';
 import { Records } from '../../sessions/records.js';
 
 /** RFC 6749, 4.1.2: the longest that a code should live. */
@@ -31,7 +31,7 @@ export class Redemptions {
     envelopes: Envelopes,
     private readonly leases: Leases,
   ) {
-    this.#records = new Records(shelfIn(store), envelopes, ({ at }) => at + CODE_LIFE);
+    this.#records = new Records(recordStoreOf(store), envelopes, ({ at }) => at + CODE_LIFE);
   }
 
   /** Call it only for a browser that has the login's cookie, since a repeat gets the same ticket. */

@@ -8,17 +8,17 @@ import type { Ticket } from '../../sessions/keys.js';
 import type { Leases, Release } from '../../sessions/leases.js';
 import type { DeviceLabel, SessionRecord, StoredConnection } from '../../sessions/record.js';
 import type { Sessions } from '../../sessions/sessions.js';
-import { isSignIn, lacksProfile, type Admission } from '../access/policies.js';
-import type { Visit } from '../context.js';
+import { isSignIn, lacksProfile, type Policies } from '../access/policies.js';
+import type { RequestContext } from '../context.js';
 import type { Logouts } from '../logout/logouts.js';
 import type { Revocations } from '../logout/revocations.js';
-import type { Review } from '../refresh/claims-check.js';
+import type { ClaimsCheck } from '../refresh/claims-check.js';
 import type { LateProfiles } from './late-profiles.js';
 
 const MAX_USER_AGENT = 200;
 
 /** A grant, the provider that it is from, and the device that it is for. */
-interface Arrival {
+interface NewLogin {
   provider: Provider;
   grant: Omit<StoredConnection, 'generation'>;
   device: DeviceLabel;
@@ -28,8 +28,8 @@ interface Parts {
   sessions: Sessions;
   providers: Providers;
   leases: Leases;
-  review: Review;
-  admission: Admission;
+  claimsCheck: ClaimsCheck;
+  policies: Policies;
   bindingRule: BindingRule;
   lateProfiles: LateProfiles;
   logouts: Logouts;
@@ -38,7 +38,7 @@ interface Parts {
 }
 
 /** The end of every kind of login. */
-export class SignIns {
+export class SessionIssuer {
   constructor(private readonly parts: Parts) {}
 
   /**
@@ -51,60 +51,60 @@ export class SignIns {
   async signIn(
     provider: Provider,
     pending: NewGrant | Promise<NewGrant>,
-    visit: Visit,
+    context: RequestContext,
     device?: { approvedAfter: number },
   ): Promise<Ticket> {
     const { sessions, bindingRule, lateProfiles, revocations, monitor } = this.parts;
-    const { ticket: oldTicket, caller } = visit;
+    const { ticket: oldTicket, caller } = context;
     const { name } = provider;
     const [arrived, found] = await Promise.all([pending, oldTicket && sessions.read(oldTicket)]);
     // A copied cookie gets a session of its own, and leaves the one that it names alone.
-    const old = found && !bindingRule.refuses(found, visit) ? found : undefined;
+    const old = found && !bindingRule.refuses(found, context) ? found : undefined;
     const { gaps, ...issued } = await lateProfiles.awaitIfNeeded(provider, arrived, old);
     const grant = {
       ...issued,
       id: randomBytes(9).toString('base64url'),
       // A paired login may have been approved under an earlier configuration.
       identity: issued.identity && provider.identity,
-      parties: provider.parties,
+      parties: provider.registration,
     };
     const userAgent = caller.headers['user-agent']
       ?.replace(/[^\x20-\x7e]/g, '')
       .slice(0, MAX_USER_AGENT);
     const kind = device ? 'device' : 'browser';
-    const arrival: Arrival = { provider, grant, device: { kind, userAgent } };
-    await this.parts.admission.check(provider, { ...grant, gaps }).catch(async (error: unknown) => {
+    const login: NewLogin = { provider, grant, device: { kind, userAgent } };
+    await this.parts.policies.check(provider, { ...grant, gaps }).catch(async (error: unknown) => {
       if (!hasCode(error, 'not_allowed')) throw error;
       await revocations.revoke(name, grant);
-      if (oldTicket && old) await this.#endRefused(oldTicket, old, arrival);
+      if (oldTicket && old) await this.#endRefused(oldTicket, old, login);
       throw error;
     });
     // Other rules may need what the profile would have said, so the next request asks for it again.
     if (lacksProfile(gaps)) {
       const connection = { ...grant, generation: 1, confirmedUntil: Date.now() };
-      Object.assign(grant, this.parts.review.open({ provider, connection }, grant.tokens));
+      Object.assign(grant, this.parts.claimsCheck.open({ provider, connection }, grant.tokens));
     }
 
     let ticket: Ticket;
     if (!oldTicket || !old) {
-      ticket = await sessions.create(newSession(arrival));
-    } else if (isAnotherPerson(old, arrival)) {
-      ticket = await sessions.create(newSession(arrival));
+      ticket = await sessions.create(newSession(login));
+    } else if (isAnotherPerson(old, login)) {
+      ticket = await sessions.create(newSession(login));
       // An old grant with no known subject may be this same person's, and share the new one's fate.
       const spared = old.subjects[name] === null ? name : undefined;
       await this.parts.logouts.disconnect(oldTicket, { reason: 'user_changed', spared });
     } else if (this.#hasRefusedSignIn(old, provider)) {
       // Carried along, that sign-in would keep the new session from counting too.
-      ticket = await sessions.create(newSession(arrival));
+      ticket = await sessions.create(newSession(login));
       await this.parts.logouts.disconnect(oldTicket, { reason: 'not_allowed', spared: name });
     } else if (bindingRule.binds(old)) {
       // Its ticket is worth nothing without the key, and a move would leave the key behind.
-      const joined = await this.#join(oldTicket, arrival);
-      ticket = joined ?? (await sessions.create(newSession(arrival)));
+      const joined = await this.#join(oldTicket, login);
+      ticket = joined ?? (await sessions.create(newSession(login)));
     } else {
       // A mere connection keeps the ticket, so a lost reply costs nothing.
-      const joined = !grant.identity && (await this.#join(oldTicket, arrival));
-      ticket = joined || (await this.#move(oldTicket, old, arrival));
+      const joined = !grant.identity && (await this.#join(oldTicket, login));
+      ticket = joined || (await this.#move(oldTicket, old, login));
     }
 
     const previous = old?.connections[name];
@@ -128,41 +128,40 @@ export class SignIns {
   async #endRefused(
     ticket: Ticket,
     old: SessionRecord,
-    { provider, grant }: Arrival,
+    { provider, grant }: NewLogin,
   ): Promise<void> {
-    const { providers, admission, logouts } = this.parts;
+    const { providers, policies, logouts } = this.parts;
     const connections = providers.connectedIn(old.connections);
     const own = connections.find((one) => one.provider.name === provider.name && isSignIn(one));
     if (!own || own.connection.user?.sub !== grant.user?.sub) return;
-    if (connections.every((one) => admission.stillHolds(one)))
-      await logouts.endRefused(ticket, own);
+    if (connections.every((one) => policies.stillHolds(one))) await logouts.endRefused(ticket, own);
   }
 
   /** Whether `allow`'s rules now refuse one of the sign-ins that a login at `provider` would not replace. */
   #hasRefusedSignIn({ connections }: SessionRecord, provider: Provider): boolean {
-    const { providers, admission } = this.parts;
+    const { providers, policies } = this.parts;
     return providers
       .connectedIn(connections)
-      .some((other) => other.provider !== provider && !admission.stillHolds(other));
+      .some((other) => other.provider !== provider && !policies.stillHolds(other));
   }
 
   /** Adds the grant to a session where it stands. Gives nothing if that is gone, or someone else's. */
-  async #join(ticket: Ticket, arrival: Arrival): Promise<Ticket | undefined> {
+  async #join(ticket: Ticket, login: NewLogin): Promise<Ticket | undefined> {
     const { sessions, leases } = this.parts;
-    await sessions.index(ticket, newSession(arrival));
-    const inherits = withOldRefreshToken(arrival, await sessions.read(ticket)) !== arrival;
-    const release = inherits ? await leases.acquire(ticket, arrival.provider.name) : undefined;
+    await sessions.index(ticket, newSession(login));
+    const inherits = withOldRefreshToken(login, await sessions.read(ticket)) !== login;
+    const release = inherits ? await leases.acquire(ticket, login.provider.name) : undefined;
     const join = (session: SessionRecord): SessionRecord => {
-      if (isAnotherPerson(session, arrival)) return session;
-      const kept = inherits ? withOldRefreshToken(arrival, session) : arrival;
+      if (isAnotherPerson(session, login)) return session;
+      const kept = inherits ? withOldRefreshToken(login, session) : login;
       return { ...newSession(kept, session), binding: session.binding };
     };
     const before = await sessions.update(ticket, join, { ifItFits: true }).finally(release);
-    return before && !isAnotherPerson(before, arrival) ? ticket : undefined;
+    return before && !isAnotherPerson(before, login) ? ticket : undefined;
   }
 
   /** Moves a session to a new ticket, so that whoever knew the old one gains nothing by this login. */
-  async #move(oldTicket: Ticket, old: SessionRecord, arrival: Arrival): Promise<Ticket> {
+  async #move(oldTicket: Ticket, old: SessionRecord, login: NewLogin): Promise<Ticket> {
     const { sessions, leases } = this.parts;
     const releases: Release[] = [];
     try {
@@ -175,14 +174,14 @@ export class SignIns {
       const current = await sessions.read(oldTicket);
       // If a parallel login moved it first, both end with the one ticket, whichever reply comes last.
       const moved = current ? undefined : await sessions.movedTo(oldTicket);
-      if (moved && (await this.#join(moved, arrival))) return moved;
+      if (moved && (await this.#join(moved, login))) return moved;
 
-      const kept = withOldRefreshToken(arrival, current);
+      const kept = withOldRefreshToken(login, current);
       const ticket = await sessions.create(newSession(kept, current));
       const last = current && (await sessions.retire(oldTicket, ticket));
       // What changed in the meantime carries over: above all, what was logged out stays so.
       if (last !== current) {
-        await sessions.update(ticket, () => newSession(withOldRefreshToken(arrival, last), last));
+        await sessions.update(ticket, () => newSession(withOldRefreshToken(login, last), last));
       }
       return ticket;
     } finally {
@@ -191,7 +190,7 @@ export class SignIns {
   }
 }
 
-function isAnotherPerson(session: SessionRecord, { provider, grant }: Arrival): boolean {
+function isAnotherPerson(session: SessionRecord, { provider, grant }: NewLogin): boolean {
   const previous = session.connections[provider.name];
   // A subject means something only at its own issuer.
   if (grant.identity && previous?.identity && !provider.issued(previous)) return true;
@@ -203,22 +202,22 @@ function isAnotherPerson(session: SessionRecord, { provider, grant }: Arrival): 
  * Many providers give a refresh token only with a consent screen, so a step-up brings none. The same
  * person's earlier one then serves on. Call this under the lease, or that one may just have been spent.
  */
-function withOldRefreshToken(arrival: Arrival, old: SessionRecord | undefined): Arrival {
-  const { provider, grant } = arrival;
+function withOldRefreshToken(login: NewLogin, old: SessionRecord | undefined): NewLogin {
+  const { provider, grant } = login;
   const previous = old?.connections[provider.name];
   if (grant.tokens.refreshToken || !grant.user || previous?.user?.sub !== grant.user.sub) {
-    return arrival;
+    return login;
   }
   const { refreshToken, publicClient, dpopKey } = previous.tokens;
   // One that is bound to a key would be no use with the new login's.
-  if (!refreshToken || dpopKey || !provider.issued(previous)) return arrival;
+  if (!refreshToken || dpopKey || !provider.issued(previous)) return login;
   const tokens = { ...grant.tokens, refreshToken, publicClient, inherited: true };
-  return { ...arrival, grant: { ...grant, tokens, resources: previous.resources } };
+  return { ...login, grant: { ...grant, tokens, resources: previous.resources } };
 }
 
 /** Tokens that this replaces are dropped, not revoked: at many providers that ends the new ones too. */
 function newSession(
-  { provider: { name }, grant, device }: Arrival,
+  { provider: { name }, grant, device }: NewLogin,
   old?: SessionRecord,
 ): SessionRecord {
   const now = Date.now();

@@ -10,7 +10,7 @@ const MEMORY = 86_400_000;
  * When each user was last signed out everywhere. A device login that was approved before then has
  * no session yet that could be ended, so it is refused when the device collects it.
  */
-export class SignOuts {
+export class LogoutTimes {
   constructor(private readonly store: Store) {}
 
   /** Never fails: a store that is full must not stop a logout, and takes no sign-in either. */
@@ -37,6 +37,6 @@ export class SignOuts {
 }
 
 /** With the client's id, since apps may share a store and a provider's name. */
-function keyOf({ name, parties }: Provider, claim: string, value: string): string {
+function keyOf({ name, registration: parties }: Provider, claim: string, value: string): string {
   return keyFor('signed-out', name, parties.clientId ?? '', claim, value);
 }

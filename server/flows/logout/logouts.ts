@@ -1,6 +1,6 @@
 import { withDeadline } from '../../base/deadline.js';
 import type { BffEvents, Monitor } from '../../base/monitor.js';
-import { Turns } from '../../base/semaphore.js';
+import { Semaphore } from '../../base/semaphore.js';
 import type { Store } from '../../config/extensions.js';
 import type { BindingRule } from '../../features/binding/check.js';
 import type { Providers } from '../../oauth/providers.js';
@@ -13,9 +13,9 @@ import {
   type StoredConnection,
 } from '../../sessions/record.js';
 import type { Sessions } from '../../sessions/sessions.js';
-import type { SignIn } from '../access/policies.js';
-import type { Visit } from '../context.js';
-import type { SignOuts } from './logout-times.js';
+import type { ProviderConnection } from '../access/policies.js';
+import type { RequestContext } from '../context.js';
+import type { LogoutTimes } from './logout-times.js';
 import type { Revocations } from './revocations.js';
 
 /** The user is signed out here whether or not the provider can say where its own logout is. */
@@ -24,7 +24,7 @@ const LOGOUT_TOKEN_MEMORY = 86_400_000;
 
 const ENDINGS_AT_ONCE = 32;
 
-interface Ending {
+interface LogoutOptions {
   reason: BffEvents['logout']['reason'];
   /** The one connection to end. By default all end, and the session with them. */
   only?: string;
@@ -40,7 +40,7 @@ interface Parts {
   providers: Providers;
   bindingRule: BindingRule;
   revocations: Revocations;
-  signOuts: SignOuts;
+  logoutTimes: LogoutTimes;
   monitor: Monitor;
 }
 
@@ -51,7 +51,7 @@ export class Logouts {
   /** Ends connections and revokes their tokens. Gives those that it ended. */
   async disconnect(
     ref: Ref,
-    { reason, only, spared, when }: Ending,
+    { reason, only, spared, when }: LogoutOptions,
   ): Promise<Map<string, StoredConnection>> {
     const { sessions, revocations, monitor } = this.parts;
     let ended = new Map<string, StoredConnection>();
@@ -87,14 +87,17 @@ export class Logouts {
   }
 
   /** As `disconnect`, but follows a session that a sign-in has just moved. Says whether anything ended. */
-  async end(ref: Ref, ending: Ending): Promise<boolean> {
+  async end(ref: Ref, ending: LogoutOptions): Promise<boolean> {
     if ((await this.disconnect(ref, ending)).size > 0) return true;
     const moved = await this.parts.sessions.movedTo(ref);
     return moved !== undefined && this.end(moved, ending);
   }
 
   /** Drops a connection whose grant has ended, unless it has been replaced or refreshed meanwhile. */
-  async endDead(ref: Ref, { provider: { name }, connection: dead }: SignIn): Promise<void> {
+  async endDead(
+    ref: Ref,
+    { provider: { name }, connection: dead }: ProviderConnection,
+  ): Promise<void> {
     await this.end(ref, {
       reason: 'grant_ended',
       only: name,
@@ -105,8 +108,8 @@ export class Logouts {
   }
 
   /** Ends the whole session of someone whom `allow` now refuses, unless they have signed in again since. */
-  async endRefused(ref: Ref, { provider, connection }: SignIn): Promise<void> {
-    if (connection.user) await this.parts.signOuts.note(provider, 'sub', connection.user.sub);
+  async endRefused(ref: Ref, { provider, connection }: ProviderConnection): Promise<void> {
+    if (connection.user) await this.parts.logoutTimes.note(provider, 'sub', connection.user.sub);
     await this.end(ref, {
       reason: 'not_allowed',
       when: ({ connections: { [provider.name]: now } }) =>
@@ -115,23 +118,23 @@ export class Logouts {
   }
 
   /** Ends what a browser's ticket stands for, at its user's wish. A copy of a bound one ends nothing. */
-  async leave(visit: Visit, only?: string): Promise<Map<string, StoredConnection>> {
+  async leave(context: RequestContext, only?: string): Promise<Map<string, StoredConnection>> {
     const { sessions, bindingRule } = this.parts;
-    const { ticket } = visit;
+    const { ticket } = context;
     const session = ticket && (await sessions.read(ticket));
-    if (!ticket || (session && bindingRule.refuses(session, visit))) return new Map();
+    if (!ticket || (session && bindingRule.refuses(session, context))) return new Map();
     const ended = await this.disconnect(ticket, { reason: 'user', only });
     // A login in another tab may have just moved the session, and this reply will clear its ticket.
     const moved = ended.size === 0 && (await sessions.movedTo(ticket));
-    return moved ? this.leave({ ...visit, ticket: moved, proven: false }, only) : ended;
+    return moved ? this.leave({ ...context, ticket: moved, proven: false }, only) : ended;
   }
 
   /** The user's own logout. Gives the address that ends their session at the provider too. */
   async logout(
-    visit: Visit,
+    context: RequestContext,
     { only, returnTo }: { only?: string; returnTo: string },
   ): Promise<string | undefined> {
-    const ended = await this.leave(visit, only);
+    const ended = await this.leave(context, only);
     for (const provider of this.parts.providers.all) {
       const connection = ended.get(provider.name);
       if (!connection?.identity || !provider.issued(connection)) continue;
@@ -160,10 +163,10 @@ export class Logouts {
   async endSessions(
     provider: Provider,
     { sub, sid }: { sub?: string; sid?: string },
-    reason: Ending['reason'],
+    reason: LogoutOptions['reason'],
     except?: Ref,
   ): Promise<number> {
-    const { sessions, signOuts } = this.parts;
+    const { sessions, logoutTimes } = this.parts;
     const { name } = provider;
     const [claim, value] = sid ? (['sid', sid] as const) : (['sub', sub ?? ''] as const);
     const isTheirs = ({ connections: { [name]: connection } }: SessionRecord): boolean =>
@@ -176,9 +179,9 @@ export class Logouts {
       provider.identity && !sid && subjects[name] === sub && !connections[name]?.identity;
 
     // Noted first, so that a device login is either refused or has a session by the time of the search.
-    await signOuts.note(provider, claim, value);
-    const turns = new Turns(ENDINGS_AT_ONCE);
-    const endings = (await sessions.find(name, claim, value)).map(async (finding) => {
+    await logoutTimes.note(provider, claim, value);
+    const semaphore = new Semaphore(ENDINGS_AT_ONCE);
+    const responses = (await sessions.find(name, claim, value)).map(async (finding) => {
       const found = await finding;
       if (!found || found.key === except?.key) return false;
       const { session } = found;
@@ -186,10 +189,12 @@ export class Logouts {
       // A provider that signed nobody in here ends only its own connection.
       const isWhole =
         provider.identity && (session.connections[name]?.identity || wasTheirs(session));
-      return turns.take(() => this.end(found, { reason, when, only: isWhole ? undefined : name }));
+      return semaphore.run(() =>
+        this.end(found, { reason, when, only: isWhole ? undefined : name }),
+      );
     });
     // All that can end do, before any failure is reported.
-    await Promise.allSettled(endings);
-    return (await Promise.all(endings)).filter(Boolean).length;
+    await Promise.allSettled(responses);
+    return (await Promise.all(responses)).filter(Boolean).length;
   }
 }

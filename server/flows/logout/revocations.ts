@@ -2,14 +2,14 @@ import { withDeadline } from '../../base/deadline.js';
 import { asCloakroomError, hasCode } from '../../base/errors.js';
 import type { Tokens } from '../../base/grant.js';
 import type { Monitor } from '../../base/monitor.js';
-import { Turns } from '../../base/semaphore.js';
-import { SharedWork } from '../../base/single-flight.js';
+import { Semaphore } from '../../base/semaphore.js';
+import { SingleFlight } from '../../base/single-flight.js';
 import type { Store } from '../../config/extensions.js';
 import type { Providers } from '../../oauth/providers.js';
 import type { Provider } from '../../oauth/types.js';
 import type { Envelopes } from '../../sessions/envelope.js';
 import type { Leases } from '../../sessions/leases.js';
-import { keyFor, shelfIn, type Ref } from '../../sessions/record-store.js';
+import { keyFor, recordStoreOf, type Ref } from '../../sessions/record-store.js';
 import type { StoredConnection } from '../../sessions/record.js';
 import { Records } from '../../sessions/records.js';
 
@@ -43,8 +43,8 @@ interface Parts {
 /** Revokes tokens, and keeps at it across failures and restarts: the queue is in the store. */
 export class Revocations {
   readonly #records: Records<Revocation>;
-  readonly #tries = new SharedWork<boolean>();
-  readonly #turns = new Map<string, Turns>();
+  readonly #tries = new SingleFlight<boolean>();
+  readonly #semaphores = new Map<string, Semaphore>();
   #retry?: NodeJS.Timeout;
   #delay = FIRST_RETRY;
   #closed = false;
@@ -52,11 +52,12 @@ export class Revocations {
   constructor(private readonly parts: Parts) {
     const { store, envelopes, providers } = parts;
     this.#records = new Records(
-      shelfIn(store),
+      recordStoreOf(store),
       envelopes,
       ({ queuedAt }) => queuedAt + GIVE_UP_AFTER,
     );
-    for (const { name } of providers.all) this.#turns.set(name, new Turns(AT_ONCE_PER_PROVIDER));
+    for (const { name } of providers.all)
+      this.#semaphores.set(name, new Semaphore(AT_ONCE_PER_PROVIDER));
     this.#schedule(FIRST_RETRY);
   }
 
@@ -72,7 +73,7 @@ export class Revocations {
     await this.#records.create(ref, { provider, tokens, parties, queuedAt: dueAt, dueAt });
   }
 
-  async reprieve(provider: string, { tokens }: Revocable): Promise<void> {
+  async cancel(provider: string, { tokens }: Revocable): Promise<void> {
     const ref = refOf(provider, tokens);
     await this.#records.update(ref, () => undefined);
     await this.parts.store.remove(QUEUE, ref.key);
@@ -113,7 +114,7 @@ export class Revocations {
   /** For a logout that another write overtook. Takes back what it queued, unless that is still `due`. */
   async supersede(provider: string, queued: Revocable, due?: Revocable): Promise<void> {
     if (due && refOf(provider, queued.tokens).key === refOf(provider, due.tokens).key) return;
-    await this.reprieve(provider, queued).catch(() => {});
+    await this.cancel(provider, queued).catch(() => {});
   }
 
   /**
@@ -161,10 +162,10 @@ export class Revocations {
   #try(key: string, unqueued?: Revocation): Promise<boolean> {
     return this.#tries.run(key, async () => {
       const due = unqueued ?? (await this.#due(key).catch(() => undefined));
-      const turns = due && this.#turns.get(due.provider);
+      const semaphore = due && this.#semaphores.get(due.provider);
       const work = (): Promise<boolean> =>
         unqueued ? this.#send(key, unqueued) : this.#sendAlone(key);
-      return (await turns?.take(work).catch(() => false)) ?? false;
+      return (await semaphore?.run(work).catch(() => false)) ?? false;
     });
   }
 

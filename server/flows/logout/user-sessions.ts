@@ -4,12 +4,12 @@ import type { SessionSummary } from '../../../shared/wire.js';
 import type { BindingRule } from '../../features/binding/check.js';
 import type { Provider } from '../../oauth/types.js';
 import type { Ref } from '../../sessions/record-store.js';
-import type { Found, Sessions } from '../../sessions/sessions.js';
+import type { FoundSession, Sessions } from '../../sessions/sessions.js';
 import type { Access } from '../access/access.js';
 import { signInAt } from '../access/decision.js';
 import { isSignIn } from '../access/policies.js';
 import { secondsSince } from '../access/status.js';
-import type { Visit } from '../context.js';
+import type { RequestContext } from '../context.js';
 import type { Logouts } from './logouts.js';
 
 interface Parts {
@@ -20,23 +20,23 @@ interface Parts {
 }
 
 /** Where a person is signed in, and signing those devices out. */
-export class Devices {
+export class UserSessions {
   constructor(private readonly parts: Parts) {}
 
   /** The sessions of a visit's own user, the current one first and then by last use. */
-  async list(visit: Visit): Promise<SessionSummary[]> {
-    return this.summarize(await this.#ownOf(visit), visit.ticket);
+  async list(context: RequestContext): Promise<SessionSummary[]> {
+    return this.summarize(await this.#ownOf(context), context.ticket);
   }
 
   /** `id` is from `list`, or `others`. Any other person's is as unknown as a made-up one. */
-  async end(visit: Visit, id: string): Promise<void> {
+  async end(context: RequestContext, id: string): Promise<void> {
     const { logouts } = this.parts;
     if (id === 'others') {
-      for (const [provider, sub] of await this.#accountsOf(visit))
-        await logouts.endSessions(provider, { sub }, 'user', visit.ticket);
+      for (const [provider, sub] of await this.#accountsOf(context))
+        await logouts.endSessions(provider, { sub }, 'user', context.ticket);
       return;
     }
-    const meant = (await this.#ownOf(visit)).find((ref) => idOf(ref) === id);
+    const meant = (await this.#ownOf(context)).find((ref) => publicIdOf(ref) === id);
     if (!meant) {
       throw new CloakroomError(
         'not_found',
@@ -47,20 +47,20 @@ export class Devices {
   }
 
   /** The sessions in which this user of this provider is signed in. */
-  async of(provider: Provider, sub: string): Promise<Found[]> {
+  async of(provider: Provider, sub: string): Promise<FoundSession[]> {
     const listed = await Promise.all(await this.parts.sessions.find(provider.name, 'sub', sub));
-    return listed.filter((found): found is Found => {
+    return listed.filter((found): found is FoundSession => {
       const connection = found?.session.connections[provider.name];
       if (connection?.user?.sub !== sub) return false;
       return isSignIn({ provider, connection }) && provider.issued(connection);
     });
   }
 
-  summarize(found: Found[], current?: Ref): SessionSummary[] {
+  summarize(found: FoundSession[], current?: Ref): SessionSummary[] {
     const { bindingRule } = this.parts;
     return found
       .map(({ key, session }) => ({
-        id: idOf({ key }),
+        id: publicIdOf({ key }),
         current: key === current?.key,
         kind: session.device?.kind ?? 'browser',
         userAgent: session.device?.userAgent ?? '',
@@ -71,15 +71,15 @@ export class Devices {
       .sort((a, b) => Number(b.current) - Number(a.current) || a.idle - b.idle || a.age - b.age);
   }
 
-  async #ownOf(visit: Visit): Promise<Found[]> {
-    const accounts = await this.#accountsOf(visit);
+  async #ownOf(context: RequestContext): Promise<FoundSession[]> {
+    const accounts = await this.#accountsOf(context);
     const all = await Promise.all(accounts.map(([provider, sub]) => this.of(provider, sub)));
     return [...new Map(all.flat().map((found) => [found.key, found])).values()];
   }
 
   /** Someone who is signed in at several providers may have used any of them on another device. */
-  async #accountsOf(visit: Visit): Promise<[Provider, string][]> {
-    const standing = await this.parts.access.confirmed(visit);
+  async #accountsOf(context: RequestContext): Promise<[Provider, string][]> {
+    const standing = await this.parts.access.confirmed(context);
     const { name } = signInAt(standing).provider;
     const accounts = standing.signIns.flatMap(
       ({ provider, connection: { user }, overdue }): [Provider, string][] =>
@@ -92,6 +92,6 @@ export class Devices {
 }
 
 /** Opens nothing, and is not the session's key in the store either. */
-export function idOf({ key }: Ref): string {
+export function publicIdOf({ key }: Ref): string {
   return createHash('sha256').update(key).digest('hex').slice(0, 20);
 }

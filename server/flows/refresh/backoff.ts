@@ -2,7 +2,7 @@ import { CloakroomError } from '../../../shared/errors.js';
 import type { ErrorBody } from '../../../shared/wire.js';
 import type { Store } from '../../config/extensions.js';
 import type { Envelopes } from '../../sessions/envelope.js';
-import { keyFor, shelfIn, type Ref } from '../../sessions/record-store.js';
+import { keyFor, recordStoreOf, type Ref } from '../../sessions/record-store.js';
 import { Records } from '../../sessions/records.js';
 
 const MAX_WAIT = 30_000;
@@ -21,7 +21,11 @@ export class Backoff {
   readonly #failures: Records<Failure>;
 
   constructor(store: Store, envelopes: Envelopes) {
-    this.#failures = new Records(shelfIn(store), envelopes, (failure) => dueAt(failure) + MEMORY);
+    this.#failures = new Records(
+      recordStoreOf(store),
+      envelopes,
+      (failure) => dueAt(failure) + MEMORY,
+    );
   }
 
   /**

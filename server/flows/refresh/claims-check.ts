@@ -4,14 +4,14 @@ import { withDeadline } from '../../base/deadline.js';
 import { asCloakroomError } from '../../base/errors.js';
 import { isExpired, type Tokens } from '../../base/grant.js';
 import type { Monitor } from '../../base/monitor.js';
-import { SharedWork } from '../../base/single-flight.js';
+import { SingleFlight } from '../../base/single-flight.js';
 import { doubtAbout, followClaims } from '../../oauth/claims.js';
-import type { Provider, Watched } from '../../oauth/types.js';
+import type { Provider, WatchedClaims } from '../../oauth/types.js';
 import type { Ticket } from '../../sessions/keys.js';
 import type { PendingWrites } from '../../sessions/pending-writes.js';
 import { isSameGrant, withConnection, type StoredConnection } from '../../sessions/record.js';
 import type { Sessions } from '../../sessions/sessions.js';
-import { isSignIn, type Admission, type SignIn } from '../access/policies.js';
+import { isSignIn, type Policies, type ProviderConnection } from '../access/policies.js';
 import type { Logouts } from '../logout/logouts.js';
 import type { Backoff } from './backoff.js';
 
@@ -22,7 +22,7 @@ interface Parts {
   sessions: Sessions;
   writes: PendingWrites;
   backoff: Backoff;
-  admission: Admission;
+  policies: Policies;
   logouts: Logouts;
   monitor: Monitor;
 }
@@ -31,30 +31,34 @@ interface Parts {
  * New tokens do not confirm a sign-in by themselves. Its claims have to be brought up to date, and
  * `allow` has to accept them. Until both have answered, the connection has a `confirmedUntil`.
  */
-export class Review {
-  readonly #running = new SharedWork<void>();
+export class ClaimsCheck {
+  readonly #running = new SingleFlight<void>();
 
   constructor(private readonly parts: Parts) {}
 
   /** What changes in a connection, besides its tokens, when `tokens` arrive. It does no I/O. */
-  open({ provider, connection }: SignIn, tokens: Tokens): Partial<StoredConnection> {
+  open({ provider, connection }: ProviderConnection, tokens: Tokens): Partial<StoredConnection> {
     const watched = this.#watched({ provider, connection });
     const claims = followClaims(connection, tokens, watched, provider.dialect);
     const next = { provider, connection: { ...connection, ...claims, tokens } };
-    const isOpen = this.#doubt(next) || this.parts.admission.mustAsk(next);
+    const isOpen = this.#doubt(next) || this.parts.policies.mustAsk(next);
     const until = connection.confirmedUntil ?? connection.tokens.expiresAt ?? Date.now();
     return { ...claims, confirmedUntil: isOpen ? until : undefined };
   }
 
   /** With an expired token the profile cannot be read, so only the rules' no is worth acting on now. */
-  isDue(signIn: SignIn): boolean {
+  isDue(signIn: ProviderConnection): boolean {
     const { tokens, unsureClaims, confirmedUntil } = signIn.connection;
-    if (isExpired(tokens)) return !this.parts.admission.stillHolds(signIn);
+    if (isExpired(tokens)) return !this.parts.policies.stillHolds(signIn);
     return unsureClaims !== undefined || confirmedUntil !== undefined;
   }
 
   /** Has these claims followed from now on, and checked before the next decision. */
-  async watch(ticket: Ticket, { provider, connection }: SignIn, claims: Watched): Promise<void> {
+  async watch(
+    ticket: Ticket,
+    { provider, connection }: ProviderConnection,
+    claims: WatchedClaims,
+  ): Promise<void> {
     const known = this.#watched({ provider, connection });
     if (union(known, claims).length === known.length) return;
     await this.parts.sessions.update(
@@ -76,7 +80,7 @@ export class Review {
    */
   run(
     ticket: Ticket,
-    signIn: SignIn,
+    signIn: ProviderConnection,
     { justIssued = false, canRefresh = true } = {},
   ): Promise<void> {
     const { backoff, monitor } = this.parts;
@@ -95,12 +99,12 @@ export class Review {
   }
 
   /** Throws the last failure again, unless it is time for another try. */
-  checkBackoff(ticket: Ticket, signIn: SignIn, canRefresh: boolean): Promise<void> {
+  checkBackoff(ticket: Ticket, signIn: ProviderConnection, canRefresh: boolean): Promise<void> {
     return this.parts.backoff.check(backoffIdOf(ticket, signIn, canRefresh), false);
   }
 
-  async #ask(ticket: Ticket, asked: SignIn, justIssued: boolean): Promise<void> {
-    const { admission, logouts, writes } = this.parts;
+  async #ask(ticket: Ticket, asked: ProviderConnection, justIssued: boolean): Promise<void> {
+    const { policies, logouts, writes } = this.parts;
     const { provider, connection } = asked;
     let failure: unknown;
     const claims =
@@ -114,7 +118,7 @@ export class Review {
     if (claims) await this.#amend(ticket, asked, (now) => now.unsureClaims && claims);
 
     // It is asked even while a claim is in doubt, since its no may not depend on that.
-    if (!(await admission.admits(signIn)))
+    if (!(await policies.admits(signIn)))
       return writes.run(ticket, () => logouts.endRefused(ticket, signIn));
     const doubt = this.#doubt(signIn);
     if (doubt) throw failure ?? new CloakroomError('provider_error', doubt);
@@ -129,7 +133,7 @@ export class Review {
   /** Changes the connection that was asked about. One that has changed since gets its own review. */
   #amend(
     ticket: Ticket,
-    { provider: { name }, connection }: SignIn,
+    { provider: { name }, connection }: ProviderConnection,
     changesTo: (now: StoredConnection) => Partial<StoredConnection> | false | undefined,
   ): Promise<void> {
     const { sessions, writes } = this.parts;
@@ -146,13 +150,13 @@ export class Review {
     );
   }
 
-  #watched(signIn: SignIn): Watched {
+  #watched(signIn: ProviderConnection): WatchedClaims {
     if (!isSignIn(signIn)) return [];
     const { provider, connection } = signIn;
-    return union(this.parts.admission.watched(provider), connection.watched ?? []);
+    return union(this.parts.policies.watched(provider), connection.watched ?? []);
   }
 
-  #doubt(signIn: SignIn): string | undefined {
+  #doubt(signIn: ProviderConnection): string | undefined {
     if (!isSignIn(signIn)) return undefined;
     return doubtAbout(signIn.connection, this.#watched(signIn), signIn.provider.dialect);
   }
@@ -161,7 +165,7 @@ export class Review {
 /** Requests that cannot go on to a refresh wait apart, or they could take every turn from those that can. */
 function backoffIdOf(
   { key }: Ticket,
-  { provider, connection }: SignIn,
+  { provider, connection }: ProviderConnection,
   canRefresh: boolean,
 ): string {
   return [key, provider.name, connection.id, 'review', canRefresh].join(' ');

@@ -2,13 +2,13 @@ import { CloakroomError } from '../../../shared/errors.js';
 import { withDeadline } from '../../base/deadline.js';
 import { hasCode } from '../../base/errors.js';
 import { isExpired } from '../../base/grant.js';
-import { SharedWork } from '../../base/single-flight.js';
+import { SingleFlight } from '../../base/single-flight.js';
 import type { Ticket } from '../../sessions/keys.js';
 import type { StoredConnection } from '../../sessions/record.js';
-import type { SignIn } from '../access/policies.js';
-import type { Visit } from '../context.js';
+import type { ProviderConnection } from '../access/policies.js';
+import type { RequestContext } from '../context.js';
 import type { Logouts } from '../logout/logouts.js';
-import type { Review } from './claims-check.js';
+import type { ClaimsCheck } from './claims-check.js';
 import type { Refresher } from './refresher.js';
 
 /** How long a request waits for an answer that it could do without. The check goes on regardless. */
@@ -18,7 +18,7 @@ const LAST_PATIENCE = 2500;
 
 interface Parts {
   refresher: Refresher;
-  review: Review;
+  claimsCheck: ClaimsCheck;
   logouts: Logouts;
   unconfirmedSeconds: number;
 }
@@ -30,7 +30,7 @@ export function isUnconfirmed(connection: StoredConnection): boolean {
 
 /** Finds out whether a sign-in still holds. A yes or a no goes to the store, and nowhere else. */
 export class Confirmations {
-  readonly #running = new SharedWork<void>();
+  readonly #running = new SingleFlight<void>();
   /** When each piece of work was first waited for, so that a slow one holds up few requests. */
   readonly #waitingSince = new WeakMap<Promise<unknown>, number>();
 
@@ -45,10 +45,10 @@ export class Confirmations {
   }
 
   /** Never rejects: gives the reason if there is no answer yet. Read the session again afterwards. */
-  confirm(ticket: Ticket, visit: Visit, signIn: SignIn): Promise<unknown> {
+  confirm(ticket: Ticket, context: RequestContext, signIn: ProviderConnection): Promise<unknown> {
     const { provider, connection } = signIn;
-    const id = [ticket.key, provider.name, connection.id, connection.generation, visit.keeper];
-    const check = this.#running.run(id.join(' '), () => this.#check(ticket, visit, signIn));
+    const id = [ticket.key, provider.name, connection.id, connection.generation, context.keeper];
+    const check = this.#running.run(id.join(' '), () => this.#check(ticket, context, signIn));
     const patience = this.isOverdue(connection) ? LAST_PATIENCE : PATIENCE;
     return this.briefly(check, patience).catch((failure: unknown) => failure);
   }
@@ -60,8 +60,12 @@ export class Confirmations {
     return withDeadline(work, Math.max(0, since + patience - performance.now()));
   }
 
-  async #check(ticket: Ticket, { caller, keeper }: Visit, signIn: SignIn): Promise<void> {
-    const { refresher, review, logouts } = this.parts;
+  async #check(
+    ticket: Ticket,
+    { caller, keeper }: RequestContext,
+    signIn: ProviderConnection,
+  ): Promise<void> {
+    const { refresher, claimsCheck, logouts } = this.parts;
     const { provider, connection } = signIn;
     const hasRefreshToken = provider.canRefresh(connection.tokens);
     const isOverdue = this.isOverdue(connection);
@@ -69,9 +73,9 @@ export class Confirmations {
     const canRefresh = !keeper || isOverdue;
 
     if (!isExpired(connection.tokens)) {
-      await review.checkBackoff(ticket, signIn, canRefresh);
+      await claimsCheck.checkBackoff(ticket, signIn, canRefresh);
       try {
-        return await review.run(ticket, signIn, { justIssued: !hasRefreshToken, canRefresh });
+        return await claimsCheck.run(ticket, signIn, { justIssued: !hasRefreshToken, canRefresh });
       } catch (error) {
         if (!hasRefreshToken || !hasCode(error, 'provider_error')) throw error;
       }
@@ -94,7 +98,7 @@ export function cannotKeep(): CloakroomError {
 }
 
 /** What a request gets in place of a sign-in that is overdue, given why its check has no answer. */
-export function overdueError({ provider }: SignIn, failure: unknown): CloakroomError {
+export function overdueError({ provider }: ProviderConnection, failure: unknown): CloakroomError {
   if (hasCode(failure, 'store_unavailable') || hasCode(failure, 'unsupported')) return failure;
   return new CloakroomError(
     'provider_unavailable',

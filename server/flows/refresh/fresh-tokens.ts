@@ -6,8 +6,8 @@ import type { Provider } from '../../oauth/types.js';
 import type { Ticket } from '../../sessions/keys.js';
 import { isSameGrant, type StoredConnection } from '../../sessions/record.js';
 import { connectionTo, type Access } from '../access/access.js';
-import type { Demand, SignIn } from '../access/policies.js';
-import type { Visit } from '../context.js';
+import type { Policy, ProviderConnection } from '../access/policies.js';
+import type { RequestContext } from '../context.js';
 import { generationOf, tokenOf, viewFor } from './api-tokens.js';
 import { cannotKeep, type Confirmations } from './confirmation.js';
 import { GrantInDoubt, type Refresher } from './refresher.js';
@@ -17,7 +17,7 @@ const MAX_MARGIN = 30_000;
 /** What an API asks of a call besides a connection. */
 interface Terms {
   audience?: Audience;
-  demand?: Demand;
+  policy?: Policy;
 }
 
 /** Hands out access tokens that are fit to send, refreshing them where that takes it. */
@@ -34,21 +34,25 @@ export class FreshTokens {
   ) {}
 
   /** The connection with which to call a provider's API: with the token of `audience`, if it has one. */
-  async connection(visit: Visit, provider: Provider, terms: Terms = {}): Promise<StoredConnection> {
+  async connection(
+    context: RequestContext,
+    provider: Provider,
+    terms: Terms = {},
+  ): Promise<StoredConnection> {
     const { access } = this;
-    const { audience, demand } = terms;
-    let connections = await access.connections(visit, provider);
+    const { audience, policy } = terms;
+    let connections = await access.connections(context, provider);
     const stored = connectionTo(provider, connections);
     if (!stored) throw loginRequired();
     const token = tokenOf(stored, audience);
     if (!token || isDue(token)) {
-      await this.#freshen(visit, { provider, connection: stored }, audience);
-      connections = await access.connections(visit, provider);
+      await this.#freshen(context, { provider, connection: stored }, audience);
+      connections = await access.connections(context, provider);
     }
 
-    const connection = await access.permit(visit, connections, provider, demand);
+    const connection = await access.permit(context, connections, provider, policy);
     // A sign-in has replaced the connection meanwhile, and the new one may need a token too.
-    if (!isSameGrant(connection, stored)) return this.connection(visit, provider, terms);
+    if (!isSameGrant(connection, stored)) return this.connection(context, provider, terms);
     if (audience || connection.resources || provider.audiences.length > 0)
       this.#checkAudience({ provider, connection }, audience);
     return viewFor(connection, audience);
@@ -59,22 +63,25 @@ export class FreshTokens {
    * `beforehand` runs unless that has been done already.
    */
   async replace(
-    visit: Visit,
+    context: RequestContext,
     provider: Provider,
     refused: number | undefined,
     beforehand: (ticket: Ticket) => Promise<void>,
   ): Promise<void> {
-    const connection = await this.access.connection(visit, provider);
-    if (!connection || !visit.ticket) throw loginRequired();
+    const connection = await this.access.connection(context, provider);
+    if (!connection || !context.ticket) throw loginRequired();
     const audience = provider.audiences.find(
       (known) => refused && generationOf(connection, known) === refused,
     );
     if (!audience && (refused ?? connection.generation) !== connection.generation) return;
-    await beforehand(visit.ticket);
-    await this.#renew(visit, { provider, connection }, audience);
+    await beforehand(context.ticket);
+    await this.#renew(context, { provider, connection }, audience);
   }
 
-  #checkAudience({ provider, connection }: SignIn, audience: Audience | undefined): void {
+  #checkAudience(
+    { provider, connection }: ProviderConnection,
+    audience: Audience | undefined,
+  ): void {
     const token = tokenOf(connection, audience);
     if (token && this.#wellDirected.has(token)) return;
     if (!token) throw noToken(provider, 'the one that it issued was not kept. Try again');
@@ -93,28 +100,36 @@ export class FreshTokens {
     this.#wellDirected.add(token);
   }
 
-  async #freshen(visit: Visit, signIn: SignIn, audience: Audience | undefined): Promise<void> {
+  async #freshen(
+    context: RequestContext,
+    signIn: ProviderConnection,
+    audience: Audience | undefined,
+  ): Promise<void> {
     const { provider, connection } = signIn;
     const token = tokenOf(connection, audience);
-    if (!token || isExpired(token)) return this.#renew(visit, signIn, audience);
-    if (visit.keeper || !provider.canRefresh(connection.tokens) || this.#triedEarly.has(token))
+    if (!token || isExpired(token)) return this.#renew(context, signIn, audience);
+    if (context.keeper || !provider.canRefresh(connection.tokens) || this.#triedEarly.has(token))
       return;
     try {
-      await this.confirmations.briefly(this.#refresh(visit, signIn, audience, 'early'));
+      await this.confirmations.briefly(this.#refresh(context, signIn, audience, 'early'));
     } catch (error) {
       if (hasCode(error, 'login_required')) throw error;
       // A token with time left still works while its provider is slow or down.
       this.#triedEarly.add(token);
-      if (isExpired(token)) await this.#renew(visit, signIn, audience);
+      if (isExpired(token)) await this.#renew(context, signIn, audience);
     }
   }
 
-  async #renew(visit: Visit, signIn: SignIn, audience: Audience | undefined): Promise<void> {
+  async #renew(
+    context: RequestContext,
+    signIn: ProviderConnection,
+    audience: Audience | undefined,
+  ): Promise<void> {
     const { provider, connection } = signIn;
-    if (!audience) return this.#refresh(visit, signIn, undefined);
+    if (!audience) return this.#refresh(context, signIn, undefined);
 
     if (!provider.canRefresh(connection.tokens)) {
-      if (isExpired(connection.tokens)) return this.#refresh(visit, signIn, undefined);
+      if (isExpired(connection.tokens)) return this.#refresh(context, signIn, undefined);
       throw noToken(provider, 'that takes a refresh token. Add "offline_access" to "scopes"');
     }
     // Some providers spend the refresh token first, and only then refuse the resource.
@@ -122,17 +137,17 @@ export class FreshTokens {
       throw noToken(provider, 'this sign-in did not ask for it. Sign in again');
     }
     try {
-      await this.#refresh(visit, signIn, audience);
+      await this.#refresh(context, signIn, audience);
     } catch (error) {
       // Only a refresh of the login's own token can tell whether the whole grant has ended.
-      if (error instanceof GrantInDoubt) await this.#refresh(visit, signIn, undefined);
+      if (error instanceof GrantInDoubt) await this.#refresh(context, signIn, undefined);
       throw error;
     }
   }
 
   #refresh(
-    { ticket, caller, keeper }: Visit,
-    signIn: SignIn,
+    { ticket, caller, keeper }: RequestContext,
+    signIn: ProviderConnection,
     audience: Audience | undefined,
     occasion?: 'early',
   ): Promise<void> {

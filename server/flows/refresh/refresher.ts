@@ -2,7 +2,7 @@ import { CloakroomError } from '../../../shared/errors.js';
 import { asCloakroomError, loginRequired } from '../../base/errors.js';
 import { isExpired, SubjectChanged, type SessionTokens, type Tokens } from '../../base/grant.js';
 import type { Monitor } from '../../base/monitor.js';
-import { SharedWork } from '../../base/single-flight.js';
+import { SingleFlight } from '../../base/single-flight.js';
 import type { Audience } from '../../config/api.js';
 import type { Caller } from '../../oauth/types.js';
 import type { Ticket } from '../../sessions/keys.js';
@@ -10,17 +10,17 @@ import type { Leases } from '../../sessions/leases.js';
 import type { PendingWrites } from '../../sessions/pending-writes.js';
 import { isSameGrant, withConnection, type StoredConnection } from '../../sessions/record.js';
 import type { Sessions } from '../../sessions/sessions.js';
-import type { SignIn } from '../access/policies.js';
+import type { ProviderConnection } from '../access/policies.js';
 import type { Logouts } from '../logout/logouts.js';
 import type { Revocations } from '../logout/revocations.js';
 import { generationOf, withTokens } from './api-tokens.js';
 import type { Backoff } from './backoff.js';
-import type { Review } from './claims-check.js';
+import type { ClaimsCheck } from './claims-check.js';
 
 /** Asks for one of a connection's access tokens to be replaced, unless it has been since it was read. */
 export interface Renewal {
   ticket: Ticket;
-  signIn: SignIn;
+  signIn: ProviderConnection;
   /** Without it, the login's own token. */
   audience?: Audience;
   caller: Caller;
@@ -37,7 +37,7 @@ interface Parts {
   writes: PendingWrites;
   leases: Leases;
   backoff: Backoff;
-  review: Review;
+  claimsCheck: ClaimsCheck;
   logouts: Logouts;
   revocations: Revocations;
   monitor: Monitor;
@@ -48,7 +48,7 @@ interface Parts {
  * audiences share a lease, and the result is saved whether or not anyone is still waiting for it.
  */
 export class Refresher {
-  readonly #jobs = new SharedWork<void>();
+  readonly #jobs = new SingleFlight<void>();
   #closing = false;
 
   constructor(private readonly parts: Parts) {}
@@ -106,10 +106,10 @@ export class Refresher {
 
   async #review(job: Job): Promise<void> {
     const { ticket, signIn, audience } = job;
-    const { review } = this.parts;
+    const { claimsCheck } = this.parts;
     const current = { ...signIn, connection: await this.#current(job) };
-    if (isSameGrant(current.connection, signIn.connection) && review.isDue(current))
-      await review.run(ticket, current, { justIssued: !audience });
+    if (isSameGrant(current.connection, signIn.connection) && claimsCheck.isDue(current))
+      await claimsCheck.run(ticket, current, { justIssued: !audience });
   }
 
   /** The connection, if the job is still to do. Throws if it has failed too recently. */
@@ -168,7 +168,7 @@ export class Refresher {
   }
 
   async #save(job: Job, spent: StoredConnection, tokens: Tokens): Promise<void> {
-    const { sessions, review, revocations, monitor } = this.parts;
+    const { sessions, claimsCheck, revocations, monitor } = this.parts;
     const { ticket, signIn, audience } = job;
     const { provider } = signIn;
     const before = await sessions.update(ticket, (session) => {
@@ -178,7 +178,7 @@ export class Refresher {
         return session;
       return withConnection(session, provider.name, {
         ...withTokens(connection, tokens, audience),
-        ...review.open({ provider, connection }, tokens),
+        ...claimsCheck.open({ provider, connection }, tokens),
       });
     });
     const connection = before?.connections[provider.name];

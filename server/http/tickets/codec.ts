@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { Box, type Purpose } from '../../sessions/cipher.js';
+import { Cipher, type Purpose } from '../../sessions/cipher.js';
 import { ticketFor, type Ticket } from '../../sessions/keys.js';
 
 const PREFIX = '1.';
@@ -23,7 +23,7 @@ export interface DecodedTicket {
 
 /** The text of a ticket: a format version, then its sealed contents. */
 export class TicketCodec {
-  readonly #box: Box;
+  readonly #cipher: Cipher;
   /** Safe to cache, since a ticket only names a session: the store says whether that is alive. */
   readonly #decoded = new LRUCache<string, DecodedTicket>({
     // Unlike `max`, this takes no memory ahead of need.
@@ -32,11 +32,11 @@ export class TicketCodec {
   });
 
   constructor(secrets: string[], purpose: Purpose) {
-    this.#box = new Box(secrets, purpose);
+    this.#cipher = new Cipher(secrets, purpose);
   }
 
   encode({ id, device }: TicketContents): string {
-    return PREFIX + this.#box.seal({ id, device, issuedAt: Date.now() });
+    return PREFIX + this.#cipher.seal({ id, device, issuedAt: Date.now() });
   }
 
   decode(text: string | undefined): DecodedTicket | undefined {
@@ -46,7 +46,9 @@ export class TicketCodec {
   }
 
   #open(text: string): DecodedTicket | undefined {
-    const opened = this.#box.open<TicketContents & { issuedAt: number }>(text.slice(PREFIX.length));
+    const opened = this.#cipher.open<TicketContents & { issuedAt: number }>(
+      text.slice(PREFIX.length),
+    );
     if (!opened) return undefined;
     const { id, device, issuedAt } = opened.value;
     const renewAt = opened.stale ? 0 : issuedAt + RENEW_AFTER;

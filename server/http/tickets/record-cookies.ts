@@ -1,11 +1,11 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Monitor } from '../../base/monitor.js';
-import type { CarriedRef, CookieShelf } from '../../sessions/cookie-store.js';
+import type { CarriedRef, CookieStore } from '../../sessions/cookie-store.js';
 import { revisionOf } from '../../sessions/envelope.js';
 import type { Ticket } from '../../sessions/keys.js';
 import { TICKET_SECONDS, type Cookies } from '../cookies.js';
 import { TicketCodec, type DecodedTicket } from './codec.js';
-import type { Carrier } from './transports.js';
+import type { TicketTransport } from './transports.js';
 
 const CHUNKS = [0, 1, 2];
 /** Browsers silently drop a cookie whose name and value pass 4096 bytes. */
@@ -17,7 +17,7 @@ const CHUNK_LENGTH = 3900;
 const ENDED = 'ended';
 
 /** The cookie store's carrier: `TICKET~RECORD`, cut into at most three cookies. */
-export class RecordCookies implements Carrier {
+export class RecordCookies implements TicketTransport {
   readonly #codec: TicketCodec;
   /** The ticket that each reply gives the browser, or `undefined` where it takes the ticket away. */
   readonly #issued = new WeakMap<ServerResponse, Ticket | undefined>();
@@ -26,14 +26,14 @@ export class RecordCookies implements Carrier {
   constructor(
     private readonly cookies: Cookies,
     secrets: string[],
-    private readonly shelf: CookieShelf,
+    private readonly store: CookieStore,
     private readonly monitor: Monitor,
   ) {
     this.#codec = new TicketCodec(secrets, 'ticket');
   }
 
   get isReplying(): boolean {
-    return this.shelf.isReplying;
+    return this.store.isReplying;
   }
 
   read(req: IncomingMessage): DecodedTicket[] {
@@ -57,14 +57,14 @@ export class RecordCookies implements Carrier {
 
   /** A session that has ended or moved sets none of its own, so a slow reply never displaces a newer login. */
   sync(res: ServerResponse): boolean {
-    this.shelf.noteReply();
+    this.store.noteReply();
     if (res.headersSent || this.#synced.has(res)) return false;
     const issued = this.#issued.get(res);
     if (!issued && this.#issued.has(res)) return this.#send(res, '');
 
     const tickets = issued ? [issued] : this.read(res.req).flatMap(({ ticket }) => ticket ?? []);
     for (const ticket of tickets as (Ticket & CarriedRef)[]) {
-      const last = this.shelf.endedUpTo(ticket);
+      const last = this.store.endedUpTo(ticket);
       if (last !== undefined) {
         this.#synced.add(res);
         this.cookies.set(
@@ -85,7 +85,7 @@ export class RecordCookies implements Carrier {
 
   #forBrowser(ticket: Ticket): string | undefined {
     try {
-      return this.shelf.forBrowser(ticket);
+      return this.store.forBrowser(ticket);
     } catch (error) {
       // Its claims grew in a refresh. The old cookies go on working for as long as this process does.
       this.monitor.failed('refresh', undefined, error);

@@ -2,10 +2,10 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Ticket } from '../../sessions/keys.js';
 import type { Cookies } from '../cookies.js';
 import { TicketCodec, type DecodedTicket } from './codec.js';
-import type { Carrier } from './transports.js';
+import type { TicketTransport } from './transports.js';
 
 /** The usual carrier. The routes write this cookie through koa-session, with the same codec. */
-export class TicketCookie implements Carrier {
+export class TicketCookie implements TicketTransport {
   readonly codec: TicketCodec;
   readonly #writers = new WeakMap<ServerResponse, (ticket: Ticket | undefined) => void>();
 

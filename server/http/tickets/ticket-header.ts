@@ -2,13 +2,13 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { NO_TICKET, TICKET_HEADER } from '../../../shared/names.js';
 import type { Ticket } from '../../sessions/keys.js';
 import { TicketCodec, type DecodedTicket } from './codec.js';
-import type { Carrier } from './transports.js';
+import type { TicketTransport } from './transports.js';
 
 /**
  * A packaged app's carrier. Its tickets are sealed for a purpose of their own, so that a cookie's
  * value is worthless in the header, and the other way round.
  */
-export class TicketHeader implements Carrier {
+export class TicketHeader implements TicketTransport {
   readonly #codec: TicketCodec;
 
   constructor(secrets: string[]) {

@@ -3,80 +3,80 @@ import { CloakroomError } from '../../../shared/errors.js';
 import { TICKET_HEADER } from '../../../shared/names.js';
 import type { Config } from '../../config/schema.js';
 import type { Proofs } from '../../features/binding/proofs.js';
-import type { Visit } from '../../flows/context.js';
-import { Box } from '../../sessions/cipher.js';
+import type { RequestContext } from '../../flows/context.js';
+import { Cipher } from '../../sessions/cipher.js';
 import type { Ticket } from '../../sessions/keys.js';
 import type { Cookies } from '../cookies.js';
 import { TicketHeader } from './ticket-header.js';
-import type { Carrier } from './transports.js';
+import type { TicketTransport } from './transports.js';
 
 /** Reads and issues tickets and device handles, by whichever carrier a request uses. */
 export class Tickets {
   readonly #header: TicketHeader;
-  readonly #handles: Box;
+  readonly #handles: Cipher;
   readonly #packagedApps: boolean;
 
   constructor(
     private readonly cookies: Cookies,
-    readonly cookieCarrier: Carrier,
+    readonly cookieTransport: TicketTransport,
     { secrets, packagedApps }: Pick<Config, 'secrets' | 'packagedApps'>,
     private readonly proofs?: Proofs,
   ) {
     this.#header = new TicketHeader(secrets);
-    this.#handles = new Box(secrets, 'device');
+    this.#handles = new Cipher(secrets, 'device');
     this.#packagedApps = packagedApps;
   }
 
   /** The tickets that a request brings, the newest first. `Visits` says which of them counts. */
   read(req: IncomingMessage): Ticket[] {
-    const decoded = this.#carrierOf(req).read(req);
+    const decoded = this.#transportOf(req).read(req);
     if (decoded.length > 1) decoded.sort((a, b) => b.issuedAt - a.issuedAt);
     return decoded.map(({ ticket }) => ticket).filter((ticket) => ticket !== undefined);
   }
 
   /** `undefined` takes the ticket away. Only logout does that: a late reply could undo a login. */
   issue(res: ServerResponse, ticket: Ticket | undefined): void {
-    this.#carrierOf(res.req).write(res, ticket);
+    this.#transportOf(res.req).write(res, ticket);
     if (!ticket) this.proofs?.clear(res);
   }
 
   /** Seals a live session's ticket afresh, if it is old or its secret is. */
   renew(res: ServerResponse, ticket: Ticket | undefined): void {
-    const brought = this.#carrierOf(res.req).read(res.req);
+    const brought = this.#transportOf(res.req).read(res.req);
     const decoded = brought.find((candidate) => candidate.ticket?.id === ticket?.id);
     if (ticket && decoded && decoded.renewAt <= Date.now()) this.issue(res, ticket);
   }
 
   /** What keeps a refreshed token that no reply of ours takes to the browser. */
-  get keeper(): Visit['keeper'] {
-    const { isReplying } = this.cookieCarrier;
+  get keeper(): RequestContext['keeper'] {
+    const { isReplying } = this.cookieTransport;
     return isReplying === undefined ? undefined : isReplying ? 'process' : 'nothing';
   }
 
   /** With the cookie store, hands the browser what has changed in its record, and says if any has. */
   sync(res: ServerResponse): boolean {
-    return this.cookieCarrier.sync?.(res) ?? false;
+    return this.cookieTransport.sync?.(res) ?? false;
   }
 
   readDevice(req: IncomingMessage): string | undefined {
-    if (this.#carrierOf(req) === this.#header) return this.#header.read(req)[0]?.device;
+    if (this.#transportOf(req) === this.#header) return this.#header.read(req)[0]?.device;
     const sealed = this.cookies.values(req, `${this.cookies.name}.device`);
     return sealed.map((text) => this.#handles.open<string>(text)?.value).findLast(Boolean);
   }
 
   issueDevice(res: ServerResponse, handle: string): void {
-    if (this.#carrierOf(res.req) === this.#header) return this.#header.writeDevice(res, handle);
+    if (this.#transportOf(res.req) === this.#header) return this.#header.writeDevice(res, handle);
     // No expiry date, which a TV's clock could jump past. The server knows when the code expires.
     this.cookies.set(res, `${this.cookies.name}.device`, this.#handles.seal(handle));
   }
 
   /** Device login is the only way to a header ticket; every other login starts with this. */
   requireCookies(req: IncomingMessage): void {
-    if (this.#carrierOf(req) !== this.#header) return;
+    if (this.#transportOf(req) !== this.#header) return;
     throw new CloakroomError('unsupported', 'A packaged app can sign in only by device login.');
   }
 
-  #carrierOf(req: IncomingMessage): Carrier {
-    return this.#packagedApps && TICKET_HEADER in req.headers ? this.#header : this.cookieCarrier;
+  #transportOf(req: IncomingMessage): TicketTransport {
+    return this.#packagedApps && TICKET_HEADER in req.headers ? this.#header : this.cookieTransport;
   }
 }

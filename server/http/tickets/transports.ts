@@ -3,7 +3,7 @@ import type { Ticket } from '../../sessions/keys.js';
 import type { DecodedTicket } from './codec.js';
 
 /** One way for a ticket to travel between the browser and the BFF. */
-export interface Carrier {
+export interface TicketTransport {
   /** As a rule one, or none. */
   read(req: IncomingMessage): DecodedTicket[];
   /** Gives the browser a ticket, or takes its ticket away. */

@@ -2,7 +2,7 @@
 import type { Setup } from '../../config/setup.js';
 import type { Endpoints } from '../../presets/preset.js';
 
-export interface Complaint {
+export interface ErrorResponse {
   /** In the standard's words. */
   reason: string;
   /** In the provider's own. */
@@ -32,7 +32,7 @@ const SIGNED_SECRET_CURE = 'Check clientId, keyId, privateKey and the preset\'s 
 /** Endpoints that take the user's token, and not the client's credentials. */
 const RESOURCES = ['userinfo', 'tenants', 'inherit'];
 
-export function cureFor(complaint: Complaint, setup?: Setup): string | undefined {
+export function cureFor(complaint: ErrorResponse, setup?: Setup): string | undefined {
   const { reason, words, status, endpoint } = complaint;
   const address = endpoint === 'discovery' ? '"issuer"' : `"endpoints.${endpoint}"`;
   if (status >= 300 && status < 400) {

@@ -30,7 +30,7 @@ export class AuthServer {
   constructor(name: string, setup: Setup, limits: ProviderLimits) {
     this.name = name;
     this.setup = setup;
-    this.send = createSender(setup.detour, limits);
+    this.send = createSender(setup.origins, limits);
     this.present = createPresenter(name, setup);
     this.#metadata = new Cached(() => loadMetadata(name, setup, this.send));
     this.keys = new KeySet(`The key set of "${name}"`, () => this.endpoint('jwks'), this.send);

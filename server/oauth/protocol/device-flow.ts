@@ -2,7 +2,7 @@ import * as oidc from 'openid-client';
 import { CloakroomError } from '../../../shared/errors.js';
 import { isWebAddress } from '../../base/data.js';
 import { throwAsSpent } from '../../base/grant.js';
-import { toOutside } from '../../config/internal-url.js';
+import { toPublic } from '../../config/internal-url.js';
 import { isRefusal, throwBlockedAsOutage } from '../dialects/refusal.js';
 import type { Caller, DeviceAnswer, DeviceAuthorization } from '../types.js';
 import { loginAudienceParams, ownTokenParams, withResources } from './audiences.js';
@@ -25,7 +25,7 @@ export async function startDevice(
   const audience = Object.entries(server.setup.params).filter(([name]) =>
     AUDIENCE_PARAMS.includes(name),
   );
-  const { dialect, detour } = server.setup;
+  const { dialect, origins } = server.setup;
   const verifier = dialect.devicePkce && dialect.pkce !== false && oidc.randomPKCECodeVerifier();
   const challenge = verifier && {
     code_challenge: await oidc.calculatePKCECodeChallenge(verifier),
@@ -58,8 +58,8 @@ export async function startDevice(
   return {
     deviceCode: verifier ? `pkce ${verifier} ${reply.device_code}` : reply.device_code,
     userCode: reply.user_code,
-    verificationUri: toOutside(detour, verificationUri),
-    ...(showable && { verificationUriComplete: toOutside(detour, complete) }),
+    verificationUri: toPublic(origins, verificationUri),
+    ...(showable && { verificationUriComplete: toPublic(origins, complete) }),
     expiresIn: reply.expires_in,
     interval: reply.interval ?? DEFAULT_INTERVAL_SECONDS,
   };

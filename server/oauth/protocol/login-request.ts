@@ -4,13 +4,13 @@ import { CloakroomError } from '../../../shared/errors.js';
 import { withoutUndefined } from '../../base/data.js';
 import type { Exchange } from '../dialects/adapter.js';
 import { Refusal } from '../dialects/refusal.js';
-import type { Departure, LoginRequest, Wishes } from '../types.js';
+import type { LoginRedirect, LoginRequest, LoginOptions } from '../types.js';
 import { loginAudienceParams } from './audiences.js';
 import type { AuthServer } from './auth-server.js';
 import { browserAddress, MAX_ADDRESS } from './browser-address.js';
 import { canVerify } from './signed-tokens.js';
 
-export interface AuthorizationRequest extends LoginRequest, Wishes {
+export interface AuthorizationRequest extends LoginRequest, LoginOptions {
   /** In place of the configured ones. */
   scopes?: string[];
 }
@@ -20,13 +20,13 @@ export async function startCodeFlow(
   server: AuthServer,
   request: AuthorizationRequest,
   exchange: Exchange = {},
-): Promise<Departure> {
+): Promise<LoginRedirect> {
   const { dialect, responseMode, standalone } = server.setup;
   await server.endpoint('authorization');
   const { moreScopes = [], cautious } = request;
   const usual = request.scopes ?? (await server.scopes({ cautious }));
   const scopes = [...new Set([...usual, ...moreScopes])];
-  const guessed = !request.scopes && !cautious && (await server.guessesScopes());
+  const hasGuessedScopes = !request.scopes && !cautious && (await server.guessesScopes());
   const isOpenId = scopes.includes('openid');
   const nonce = isOpenId && dialect.nonce !== false ? oidc.randomNonce() : undefined;
   const verifier =
@@ -65,7 +65,7 @@ export async function startCodeFlow(
   return {
     ...(await loginAddress(server, params, exchange)),
     proof: withoutUndefined({ nonce, verifier, authenticatedSince, scope }),
-    guessed,
+    hasGuessedScopes,
   };
 }
 
@@ -74,7 +74,7 @@ async function loginAddress(
   server: AuthServer,
   params: URLSearchParams,
   exchange: Exchange,
-): Promise<Pick<Departure, 'url' | 'warning'>> {
+): Promise<Pick<LoginRedirect, 'url' | 'warning'>> {
   const metadata = await server.metadata();
   const { par, rename } = server.setup.dialect;
   const plain = browserAddress(oidc.buildAuthorizationUrl(server.client(metadata), params), {

@@ -1,7 +1,7 @@
 import { CloakroomError } from '../../../shared/errors.js';
 import { isJson, isWebAddress, mapValues, type Json } from '../../base/data.js';
 import { isInsecure } from '../../config/fields.js';
-import { toOutside, type Detour } from '../../config/internal-url.js';
+import { toPublic, type ProviderOrigins } from '../../config/internal-url.js';
 import type { Setup } from '../../config/setup.js';
 import type { Endpoints } from '../../presets/preset.js';
 import { DISCOVERY_CURE } from '../dialects/cures.js';
@@ -41,16 +41,16 @@ const MAX_REDIRECTS = 3;
 const MAX_ISSUER = 200;
 
 export async function loadMetadata(name: string, setup: Setup, send: Send): Promise<Metadata> {
-  const { detour, dialect } = setup;
-  const endpoints = mapValues({ ...setup.endpoints }, (address) => toOutside(detour, address));
+  const { origins, dialect } = setup;
+  const endpoints = mapValues({ ...setup.endpoints }, (address) => toPublic(origins, address));
   const aliases = dialect.issuerAliases ?? [];
   const configured = { issuer: setup.issuer, aliases, endpoints };
   if (!setup.discover) return configured;
 
   const label = `Discovery for "${name}"`;
   const [url, fallback] = discoveryAddresses(setup);
-  let reply = await fetchDocument(send, label, url, detour);
-  if (reply.status === 404 && fallback) reply = await fetchDocument(send, label, fallback, detour);
+  let reply = await fetchDocument(send, label, url, origins);
+  if (reply.status === 404 && fallback) reply = await fetchDocument(send, label, fallback, origins);
   // An issuer may be given only so that its tokens can be checked.
   if (reply.status === 404 && setup.endpoints.token) return configured;
   const refusal = refusalIn(reply, { label, endpoint: 'discovery', secrets: [] });
@@ -60,7 +60,7 @@ export async function loadMetadata(name: string, setup: Setup, send: Send): Prom
   if (!isJson(document) || !isWebAddress(document.issuer)) {
     throw new CloakroomError('provider_error', `${label} found no metadata. ${DISCOVERY_CURE}`);
   }
-  const issuer = toOutside(detour, document.issuer);
+  const issuer = toPublic(origins, document.issuer);
   if (!isExpectedIssuer(issuer, setup)) throw issuerMismatch(name, issuer, setup);
   return {
     issuer,
@@ -80,21 +80,21 @@ export async function fetchDocument(
   send: Send,
   label: string,
   address: string,
-  detour?: Detour,
+  origins?: ProviderOrigins,
 ): Promise<Reply> {
-  let url = toOutside(detour, address);
+  let url = toPublic(origins, address);
   for (let hops = 0; ; hops++) {
     const reply = await send({ label, url });
     const location = REDIRECTS.includes(reply.status) && reply.headers.get('location');
-    const next = location && URL.parse(toOutside(detour, location), url);
+    const next = location && URL.parse(toPublic(origins, location), url);
     if (!next || next.origin !== new URL(url).origin || hops === MAX_REDIRECTS) return reply;
     url = next.href;
   }
 }
 
-function issuerMismatch(name: string, found: string, { issuer = '', detour }: Setup): Error {
+function issuerMismatch(name: string, found: string, { issuer = '', origins }: Setup): Error {
   const named = found.replace(/\p{C}/gu, '').slice(0, MAX_ISSUER);
-  const isElsewhere = !detour && new URL(found).origin !== new URL(issuer).origin;
+  const isElsewhere = !origins && new URL(found).origin !== new URL(issuer).origin;
   const further =
     ' If this server reaches it only at the former, put that origin in "internalUrl".' +
     ' If only the metadata is there, put its address in "endpoints.discovery".';
@@ -129,7 +129,7 @@ function endpointsIn(document: Json, source: string, label: string, setup: Setup
   for (const [name, member] of Object.entries(METADATA_NAMES)) {
     const named = document[member];
     if (name in setup.endpoints || !isWebAddress(named)) continue;
-    const address = toOutside(setup.detour, named);
+    const address = toPublic(setup.origins, named);
     if (isInsecure(address) && !isInsecure(source)) {
       throw new CloakroomError(
         'provider_error',

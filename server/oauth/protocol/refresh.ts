@@ -4,7 +4,7 @@ import { peek } from '../../base/data.js';
 import { withDeadline } from '../../base/deadline.js';
 import { secretsOf, SubjectChanged, type SessionTokens } from '../../base/grant.js';
 import type { Audience } from '../../config/api.js';
-import { toOutside } from '../../config/internal-url.js';
+import { toPublic } from '../../config/internal-url.js';
 import { USER_SCOPES } from '../../presets/preset.js';
 import type { Exchange } from '../dialects/adapter.js';
 import { blocked, isClientFault, isGatewayPage, isVerdict } from '../dialects/refusal.js';
@@ -123,7 +123,7 @@ async function renewedIdToken(
   const { aliases } = await server.metadata();
   const changed = (claim: 'sub' | 'iss'): boolean =>
     after[claim] !== undefined && after[claim] !== before[claim];
-  const [was, is] = [before, after].map(({ iss }) => toOutside(server.setup.detour, String(iss)));
+  const [was, is] = [before, after].map(({ iss }) => toPublic(server.setup.origins, String(iss)));
   const respelled =
     was === is || [before.iss, after.iss].some((issuer) => aliases.includes(issuer as string));
   if (changed('sub') || (changed('iss') && !respelled)) {

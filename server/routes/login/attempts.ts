@@ -3,7 +3,7 @@ import { CloakroomError } from '../../../shared/errors.js';
 import type { LoginOutcome } from '../../../shared/wire.js';
 import type { Attempt } from '../../flows/login/browser-login.js';
 import type { Cookies } from '../../http/cookies.js';
-import { Box } from '../../sessions/cipher.js';
+import { Cipher } from '../../sessions/cipher.js';
 
 const ATTEMPT_SECONDS = 1800;
 const OUTCOME_SECONDS = 300;
@@ -37,8 +37,8 @@ type Sealed = BrowserAttempt & { startedAt: number };
  * overwrite each other, and the oldest make way, so that abandoned ones never pile up.
  */
 export class Attempts {
-  readonly #logins: Box;
-  readonly #outcomes: Box;
+  readonly #logins: Cipher;
+  readonly #outcomes: Cipher;
   readonly #prefix: string;
 
   constructor(
@@ -46,8 +46,8 @@ export class Attempts {
     secrets: string[],
     private readonly maxPending: number,
   ) {
-    this.#logins = new Box(secrets, 'login');
-    this.#outcomes = new Box(secrets, 'popup');
+    this.#logins = new Cipher(secrets, 'login');
+    this.#outcomes = new Cipher(secrets, 'popup');
     this.#prefix = `${cookies.name}.login.`;
   }
 

@@ -6,11 +6,11 @@ import { redirectUriOf, type Site } from '../../config/site.js';
 import type { BindingRoutes } from '../../features/binding/routes.js';
 import type { Pairings } from '../../features/pairing/pairings.js';
 import type { Access } from '../../flows/access/access.js';
-import type { Logins } from '../../flows/login/browser-login.js';
+import type { BrowserLogins } from '../../flows/login/browser-login.js';
 import type { Redemptions } from '../../flows/login/redemptions.js';
 import { readFields } from '../../http/body.js';
 import type { CallerReader } from '../../http/caller.js';
-import type { Visits } from '../../http/contexts.js';
+import type { RequestContexts } from '../../http/contexts.js';
 import type { Cookies } from '../../http/cookies.js';
 import type { RateLimiter } from '../../http/rate-limit.js';
 import type { Tickets } from '../../http/tickets/tickets.js';
@@ -18,13 +18,13 @@ import type { Provider } from '../../oauth/types.js';
 import type { Ticket } from '../../sessions/keys.js';
 import { bouncePage } from '../pages.js';
 import type { Attempts, BrowserAttempt, PairedLogin } from './attempts.js';
-import { redirect, type LoginEndings } from './responses.js';
+import { redirect, type LoginResponses } from './responses.js';
 
 /** Marks a response that has been through the bounce page, so that it never goes twice. */
 const BOUNCED = 'cloakroom_bounced';
 
 /** How a callback went. Without a `login`, it belongs to none that this browser has under way. */
-interface Landing {
+interface CallbackResult {
   login?: BrowserAttempt;
   ticket?: Ticket;
   error?: unknown;
@@ -36,14 +36,14 @@ interface Parts {
   cookies: Cookies;
   tickets: Tickets;
   attempts: Attempts;
-  logins: Logins;
+  logins: BrowserLogins;
   pairings: Pairings;
   redemptions: Redemptions;
   callerOf: CallerReader;
-  endings: LoginEndings;
+  responses: LoginResponses;
   rateLimit: RateLimiter;
   access: Access;
-  visits: Visits;
+  contexts: RequestContexts;
   monitor: Monitor;
   binding?: BindingRoutes;
 }
@@ -53,17 +53,17 @@ export class Callbacks {
   constructor(private readonly parts: Parts) {}
 
   async handle(ctx: Context, providers: Provider[]): Promise<void> {
-    const landing = await this.take(ctx, providers);
-    const { endings } = this.parts;
-    if (landing?.login) endings.end(ctx, landing.login, landing.error);
-    else if (landing) endings.showFailure(ctx, landing.error, { provider: providers[0]?.name });
+    const result = await this.take(ctx, providers);
+    const { responses } = this.parts;
+    if (result?.login) responses.end(ctx, result.login, result.error);
+    else if (result) responses.showFailure(ctx, result.error, { provider: providers[0]?.name });
   }
 
   /**
    * Takes a response at an address that belongs to `providers`, and to no other (RFC 9700, 4.4.2).
    * Gives nothing if it has answered already, with the bounce page or a redirect.
    */
-  async take(ctx: Context, providers: Provider[]): Promise<Landing | undefined> {
+  async take(ctx: Context, providers: Provider[]): Promise<CallbackResult | undefined> {
     const { site, tickets, attempts, pairings, monitor } = this.parts;
     try {
       tickets.requireCookies(ctx.req);
@@ -109,17 +109,17 @@ export class Callbacks {
     provider: Provider,
     login: BrowserAttempt,
     response: URLSearchParams,
-  ): Promise<Landing> {
-    const { site, tickets, attempts, visits } = this.parts;
-    const visit = await visits.of(ctx.req);
+  ): Promise<CallbackResult> {
+    const { site, tickets, attempts, contexts } = this.parts;
+    const context = await contexts.of(ctx.req);
     const callback = { redirectUri: redirectUriOf(site, provider), response };
-    await this.parts.rateLimit('login', visit.caller.address);
+    await this.parts.rateLimit('login', context.caller.address);
     attempts.remove(ctx, login);
     try {
-      const ticket = await this.parts.logins.finish(login, callback, visit);
+      const ticket = await this.parts.logins.finish(login, callback, context);
       tickets.issue(ctx.res, ticket);
       // A session that has kept its ticket is bound already, or was never offered that.
-      if (ticket.id !== visit.ticket?.id) await this.parts.binding?.offer(ctx.res, ticket);
+      if (ticket.id !== context.ticket?.id) await this.parts.binding?.offer(ctx.res, ticket);
       return { login, ticket };
     } catch (error) {
       return { login, error };
@@ -133,7 +133,7 @@ export class Callbacks {
     login: BrowserAttempt,
     { deviceCode }: PairedLogin,
     response: URLSearchParams,
-  ): Promise<Landing> {
+  ): Promise<CallbackResult> {
     const { site, pairings, attempts, callerOf } = this.parts;
     const { state, proof } = login;
     const caller = callerOf(ctx.req);
@@ -170,8 +170,8 @@ export class Callbacks {
   }
 
   async #isConnected(ctx: Context, providers: Provider[]): Promise<boolean> {
-    const { access, visits } = this.parts;
-    const connections = await access.stored(await visits.of(ctx.req));
+    const { access, contexts } = this.parts;
+    const connections = await access.stored(await contexts.of(ctx.req));
     return connections.some(({ provider }) => providers.some(({ name }) => name === provider.name));
   }
 

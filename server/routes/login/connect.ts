@@ -5,10 +5,10 @@ import { loginRequired } from '../../base/errors.js';
 import type { BindingRoutes } from '../../features/binding/routes.js';
 import type { Access } from '../../flows/access/access.js';
 import { sessionStatus } from '../../flows/access/status.js';
-import type { Logins } from '../../flows/login/browser-login.js';
+import type { BrowserLogins } from '../../flows/login/browser-login.js';
 import { chooseTenant } from '../../flows/login/tenant.js';
 import { textField } from '../../http/body.js';
-import type { Visits } from '../../http/contexts.js';
+import type { RequestContexts } from '../../http/contexts.js';
 import type { RateLimiter } from '../../http/rate-limit.js';
 import type { Tickets } from '../../http/tickets/tickets.js';
 import type { Providers } from '../../oauth/providers.js';
@@ -20,30 +20,30 @@ export interface ConnectParts {
   action: ActionWrapper;
   providers: Providers;
   sessions: Sessions;
-  logins: Logins;
+  logins: BrowserLogins;
   tickets: Tickets;
   rateLimit: RateLimiter;
   access: Access;
-  visits: Visits;
+  contexts: RequestContexts;
   binding?: BindingRoutes;
 }
 
 export function connectRoutes(router: Router, parts: ConnectParts): void {
-  const { tickets, providers, access, visits } = parts;
+  const { tickets, providers, access, contexts } = parts;
 
   router.post(
     CONNECT_ROUTE,
     parts.action(async (ctx, body): Promise<Session> => {
       tickets.requireCookies(ctx.req);
       const provider = providers.pick(textField(body, 'provider'));
-      const visit = await visits.of(ctx.req);
-      await parts.rateLimit('connect', visit.caller.address);
+      const context = await contexts.of(ctx.req);
+      await parts.rateLimit('connect', context.caller.address);
       // A key that one user pasted must not join the session of another.
-      if (visit.shown) await access.connections(visit);
-      const ticket = await parts.logins.connect(provider, body, visit);
+      if (context.shown) await access.connections(context);
+      const ticket = await parts.logins.connect(provider, body, context);
       tickets.issue(ctx.res, ticket);
-      if (ticket.id !== visit.ticket?.id) await parts.binding?.offer(ctx.res, ticket);
-      return sessionStatus(await access.standing({ ...visit, ticket }));
+      if (ticket.id !== context.ticket?.id) await parts.binding?.offer(ctx.res, ticket);
+      return sessionStatus(await access.standing({ ...context, ticket }));
     }),
   );
 
@@ -51,11 +51,11 @@ export function connectRoutes(router: Router, parts: ConnectParts): void {
     TENANT_ROUTE,
     parts.action(async (ctx, body): Promise<Session> => {
       const provider = providers.pick(textField(body, 'provider'));
-      const visit = await visits.of(ctx.req);
-      const { ticket } = visit;
-      if (!ticket || !(await access.connection(visit, provider))) throw loginRequired();
+      const context = await contexts.of(ctx.req);
+      const { ticket } = context;
+      if (!ticket || !(await access.connection(context, provider))) throw loginRequired();
       await chooseTenant(parts.sessions, ticket, provider, textField(body, 'tenant'));
-      return currentSession(parts, ctx, visit);
+      return currentSession(parts, ctx, context);
     }),
   );
 }

@@ -2,9 +2,9 @@ import type Router from '@koa/router';
 import type { Context } from 'koa';
 import { DEVICE_POLL_ROUTE, DEVICE_ROUTE } from '../../../shared/names.js';
 import type { DeviceCode, DevicePoll } from '../../../shared/wire.js';
-import type { Device, DeviceLogins } from '../../flows/login/device-login.js';
+import type { DeviceContext, DeviceLogins } from '../../flows/login/device-login.js';
 import { textField } from '../../http/body.js';
-import type { Visits } from '../../http/contexts.js';
+import type { RequestContexts } from '../../http/contexts.js';
 import type { RateLimiter } from '../../http/rate-limit.js';
 import type { Tickets } from '../../http/tickets/tickets.js';
 import type { Providers } from '../../oauth/providers.js';
@@ -16,7 +16,7 @@ export interface DeviceParts {
   deviceLogins: DeviceLogins;
   tickets: Tickets;
   rateLimit: RateLimiter;
-  visits: Visits;
+  contexts: RequestContexts;
 }
 
 export function deviceRoutes(router: Router, parts: DeviceParts): void {
@@ -44,8 +44,8 @@ export function deviceRoutes(router: Router, parts: DeviceParts): void {
 }
 
 export async function deviceOf(
-  { tickets, visits }: Pick<DeviceParts, 'tickets' | 'visits'>,
+  { tickets, contexts }: Pick<DeviceParts, 'tickets' | 'contexts'>,
   { req }: Context,
-): Promise<Device> {
-  return { ...(await visits.of(req)), handle: tickets.readDevice(req) };
+): Promise<DeviceContext> {
+  return { ...(await contexts.of(req)), handle: tickets.readDevice(req) };
 }

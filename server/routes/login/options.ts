@@ -2,7 +2,7 @@ import { CloakroomError } from '../../../shared/errors.js';
 import { withoutUndefined } from '../../base/data.js';
 import type { Logger } from '../../base/logger.js';
 import { textField, type Fields } from '../../http/body.js';
-import type { Provider, Wishes } from '../../oauth/types.js';
+import type { LoginOptions, Provider } from '../../oauth/types.js';
 import { MOVED_PARAM } from './other-host.js';
 
 /** What any page may set for one login. */
@@ -16,12 +16,12 @@ const MAX_LENGTH = 2048;
  * What a page asks of one login, as far as the operator lets it. The scopes that the browser has
  * been `granted` before are asked for again, so that no login loses them.
  */
-export function wishesOf(
+export function loginOptionsOf(
   query: Fields,
   provider: Provider,
   granted: string[],
   log: Logger,
-): Wishes {
+): LoginOptions {
   const allowed = [...STANDARD_PARAMS, ...provider.loginParams];
   const params = withoutUndefined(
     Object.fromEntries(allowed.map((name) => [name, textField(query, name)])),

@@ -21,7 +21,7 @@ interface Parts {
 }
 
 /** The replies with which a login in a browser can end. */
-export class LoginEndings {
+export class LoginResponses {
   constructor(private readonly parts: Parts) {}
 
   /** Ends a login where it began, with the failure, if there was one, as an error code. */

@@ -6,31 +6,31 @@ import type { Monitor } from '../../base/monitor.js';
 import type { Config } from '../../config/schema.js';
 import { redirectUriOf, type Site } from '../../config/site.js';
 import { connectionTo, type Access } from '../../flows/access/access.js';
-import type { Logins } from '../../flows/login/browser-login.js';
+import type { BrowserLogins } from '../../flows/login/browser-login.js';
 import { textField } from '../../http/body.js';
 import type { CallerReader } from '../../http/caller.js';
-import type { Visits } from '../../http/contexts.js';
+import type { RequestContexts } from '../../http/contexts.js';
 import type { Cookies } from '../../http/cookies.js';
 import type { RateLimiter } from '../../http/rate-limit.js';
 import { resolveReturnTo } from '../../http/return-to.js';
 import type { Providers } from '../../oauth/providers.js';
 import type { Provider } from '../../oauth/types.js';
 import type { Attempts } from './attempts.js';
-import { wishesOf } from './options.js';
+import { loginOptionsOf } from './options.js';
 import { loginAtPublicUrl } from './other-host.js';
-import { redirect, type Destination, type LoginEndings } from './responses.js';
+import { redirect, type Destination, type LoginResponses } from './responses.js';
 
 export interface LoginParts {
   site: Site;
   limits: Config['limits'];
   providers: Providers;
-  logins: Logins;
+  logins: BrowserLogins;
   access: Access;
-  visits: Visits;
+  contexts: RequestContexts;
   cookies: Cookies;
   monitor: Monitor;
   attempts: Attempts;
-  endings: LoginEndings;
+  responses: LoginResponses;
   rateLimit: RateLimiter;
   callerOf: CallerReader;
 }
@@ -55,7 +55,7 @@ export function loginRoute(router: Router, parts: LoginParts): void {
       const provider = providers.pick(param('provider'));
       providerName = provider.name;
       await parts.rateLimit('login', parts.callerOf(ctx.req).address);
-      const wishes = wishesOf(
+      const options = loginOptionsOf(
         ctx.query,
         provider,
         await grantedScopes(parts, ctx, provider),
@@ -64,24 +64,24 @@ export function loginRoute(router: Router, parts: LoginParts): void {
       const { url, attempt } = await parts.logins.start(
         provider,
         redirectUriOf(site, provider),
-        wishes,
+        options,
       );
       attempts.add(ctx, { ...attempt, ...destination });
       redirect(ctx, url);
     } catch (error) {
-      if (destination?.popup !== undefined) parts.endings.endPopup(ctx, destination, error);
-      else parts.endings.showFailure(ctx, error, { provider: providerName, ...destination });
+      if (destination?.popup !== undefined) parts.responses.endPopup(ctx, destination, error);
+      else parts.responses.showFailure(ctx, error, { provider: providerName, ...destination });
     }
   });
 }
 
 async function grantedScopes(
-  { access, visits }: LoginParts,
+  { access, contexts }: LoginParts,
   ctx: Context,
   provider: Provider,
 ): Promise<string[]> {
   if (provider.optionalScopes.length === 0) return [];
-  const connection = connectionTo(provider, await access.stored(await visits.of(ctx.req)));
+  const connection = connectionTo(provider, await access.stored(await contexts.of(ctx.req)));
   return connection?.tokens.scopes ?? [];
 }
 

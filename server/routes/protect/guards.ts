@@ -2,16 +2,16 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { asCloakroomError } from '../../base/errors.js';
 import type { Monitor } from '../../base/monitor.js';
 import type { Config } from '../../config/schema.js';
-import type { Demand } from '../../flows/access/policies.js';
-import type { Visit } from '../../flows/context.js';
-import type { Visits } from '../../http/contexts.js';
+import type { Policy } from '../../flows/access/policies.js';
+import type { RequestContext } from '../../flows/context.js';
+import type { RequestContexts } from '../../http/contexts.js';
 import type { Origins } from '../../http/origins.js';
 import type { Streams } from '../../http/streams.js';
 import { ProtectedPaths } from './paths.js';
 import { Refusals, type RefusalParts } from './refusals.js';
 
 interface Parts extends RefusalParts {
-  visits: Visits;
+  contexts: RequestContexts;
   origins: Origins;
   streams: Streams;
   monitor: Monitor;
@@ -33,7 +33,7 @@ export interface Guard {
 }
 
 /** `protect`: keeps pages behind a sign-in. Like the proxy, it does without Koa. */
-export class Protection {
+export class Guards {
   readonly #paths: ProtectedPaths;
   readonly #refusals: Refusals;
 
@@ -47,15 +47,15 @@ export class Protection {
 
   /** Nothing, for a path that is open to all. */
   guardFor(...urls: string[]): Guard | undefined {
-    const { access, visits, streams } = this.parts;
-    const demands = this.#paths.demandsFor(...urls);
+    const { access, contexts, streams } = this.parts;
+    const policies = this.#paths.policiesFor(...urls);
     return (
-      demands && {
+      policies && {
         admit: (req, res, { setsCookies = true } = {}) =>
-          this.#admit(req, res, demands, setsCookies),
+          this.#admit(req, res, policies, setsCookies),
         watch: (req, stream) =>
           streams.watch(stream, async () =>
-            access.require({ ...(await visits.aside(req)), again: true }, demands),
+            access.require({ ...(await contexts.aside(req)), again: true }, policies),
           ),
       }
     );
@@ -64,22 +64,22 @@ export class Protection {
   async #admit(
     req: IncomingMessage,
     res: ServerResponse,
-    demands: Demand[],
+    policies: Policy[],
     setsCookies: boolean,
   ): Promise<boolean> {
-    const { access, visits, origins, monitor } = this.parts;
-    let visit: Visit | undefined;
+    const { access, contexts, origins, monitor } = this.parts;
+    let context: RequestContext | undefined;
     try {
       // A preflight never has a cookie.
       if (req.method === 'OPTIONS' && origins.handleCors(req, res)) return false;
       if (req.headers.upgrade) origins.checkOrigin(req);
-      visit = await (setsCookies ? visits.of(req) : visits.aside(req));
-      await access.require(visit, demands);
+      context = await (setsCookies ? contexts.of(req) : contexts.aside(req));
+      await access.require(context, policies);
       return true;
     } catch (thrown) {
       const error = asCloakroomError(thrown);
       if (error !== thrown) monitor.failed('request', undefined, error);
-      await this.#refusals.answer(req, res, { error, visit, demands });
+      await this.#refusals.answer(req, res, { error, context, policies });
       return false;
     }
   }

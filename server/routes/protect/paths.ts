@@ -1,6 +1,6 @@
 import type { Config } from '../../config/schema.js';
-import type { Demand } from '../../flows/access/policies.js';
-import { foldCase, readingsOf } from '../../http/path-variants.js';
+import type { Policy } from '../../flows/access/policies.js';
+import { foldCase, variantsOf } from '../../http/path-variants.js';
 import { isUnder, pathOf } from '../../http/paths.js';
 import { aliasesOf } from './page-aliases.js';
 
@@ -10,7 +10,7 @@ interface Rule {
   prefix: string;
   folded: string;
   isOpen: boolean;
-  demand?: Demand;
+  policy?: Policy;
 }
 
 /** Says what `protect` demands for a request's path, however that is spelled. */
@@ -25,9 +25,9 @@ export class ProtectedPaths {
     this.#rules = Object.entries(protect)
       .map(([key, allow]) => {
         const prefix = key.replace(/\/$/, '');
-        const demand =
+        const policy =
           typeof allow === 'boolean' ? undefined : { allow, setting: `protect["${key}"]` };
-        return { prefix, folded: foldCase(prefix), isOpen: allow === false, demand };
+        return { prefix, folded: foldCase(prefix), isOpen: allow === false, policy };
       })
       .sort((a, b) => b.prefix.length - a.prefix.length);
   }
@@ -40,25 +40,25 @@ export class ProtectedPaths {
    * For a request that has all of these addresses. `undefined` if it is open to all. An empty list
    * asks only for a sign-in.
    */
-  demandsFor(...urls: string[]): Demand[] | undefined {
+  policiesFor(...urls: string[]): Policy[] | undefined {
     if (this.isEmpty) return undefined;
     const rules = urls.flatMap(
-      (url) => readingsOf(pathOf(url))?.flatMap((path) => this.#rulesFor(path)) ?? this.#rules,
+      (url) => variantsOf(pathOf(url))?.flatMap((path) => this.#rulesFor(path)) ?? this.#rules,
     );
     const applying = [...new Set(rules)].filter(({ isOpen }) => !isOpen);
-    return applying.length > 0 ? applying.flatMap(({ demand }) => demand ?? []) : undefined;
+    return applying.length > 0 ? applying.flatMap(({ policy }) => policy ?? []) : undefined;
   }
 
   /** Whether one address demands anything that someone let in at the other has not shown. */
   asksMore(url: string, other: string): boolean {
-    const [asked, shown] = [this.demandsFor(url), this.demandsFor(other)];
-    return asked !== undefined && (!shown || asked.some((demand) => !shown.includes(demand)));
+    const [asked, shown] = [this.policiesFor(url), this.policiesFor(other)];
+    return asked !== undefined && (!shown || asked.some((policy) => !shown.includes(policy)));
   }
 
   /** Whatever stands in front may have taken publicUrl's sub-path off, or not. */
-  #rulesFor(reading: string): Rule[] {
+  #rulesFor(variant: string): Rule[] {
     const { subPath } = this;
-    const path = reading.replace(/\/$/, '');
+    const path = variant.replace(/\/$/, '');
     const whole = this.#rulesForPages(path);
     if (!subPath || !isUnder(foldCase(path), foldCase(subPath))) return whole;
     const below = this.#rulesForPages(path.slice(subPath.length));

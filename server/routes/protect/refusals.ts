@@ -6,8 +6,13 @@ import type { Site } from '../../config/site.js';
 import type { Proofs } from '../../features/binding/proofs.js';
 import { notAllowed, type Access } from '../../flows/access/access.js';
 import { namedSignIn } from '../../flows/access/decision.js';
-import { isSignIn, judgedAt, type Demand, type SignIn } from '../../flows/access/policies.js';
-import type { Visit } from '../../flows/context.js';
+import {
+  isSignIn,
+  judgedAt,
+  type Policy,
+  type ProviderConnection,
+} from '../../flows/access/policies.js';
+import type { RequestContext } from '../../flows/context.js';
 import type { Cookies } from '../../http/cookies.js';
 import { errorHeaders, OWN_HEADERS, sendError, statusOf } from '../../http/errors.js';
 import { askedUrl, isUnder } from '../../http/paths.js';
@@ -31,8 +36,8 @@ export interface RefusalParts {
 
 interface Refused {
   error: CloakroomError;
-  visit?: Visit;
-  demands: Demand[];
+  context?: RequestContext;
+  policies: Policy[];
 }
 
 /** Answers what `protect` does not let through: a person gets a login or a page, a script an error. */
@@ -41,14 +46,14 @@ export class Refusals {
 
   async answer(req: IncomingMessage, res: ServerResponse, refused: Refused): Promise<void> {
     const { access, tickets, proofs } = this.parts;
-    const { error, visit } = refused;
+    const { error, context } = refused;
     const isUnproven = error.code === 'proof_required';
     const isPerson = isPageLoad(req);
     // The scripts and images of the first page after a sign-in race the browser's registration.
     const isEarly =
       isUnproven && error.retryAfter && SUBRESOURCE.test(String(req.headers['sec-fetch-dest']));
     if (isEarly) await sleep(SUBRESOURCE_PAUSE);
-    const connections = isPerson && visit ? await access.stored(visit).catch(() => []) : [];
+    const connections = isPerson && context ? await access.stored(context).catch(() => []) : [];
 
     // Nothing is awaited from here on. The host may have answered meanwhile, by a timeout of its own.
     if (res.headersSent) return;
@@ -64,13 +69,13 @@ export class Refusals {
   #answerPerson(
     req: IncomingMessage,
     res: ServerResponse,
-    { error, demands }: Refused,
-    signIns: SignIn[],
+    { error, policies }: Refused,
+    signIns: ProviderConnection[],
   ): void {
     const { site, providers } = this.parts;
     const { address, failure } = this.#addressOf(req);
     // Of the providers that the rules name, one at which the user has yet to sign in comes first.
-    const names = demands.flatMap((demand) => judgedAt(demand) ?? []);
+    const names = policies.flatMap((policy) => judgedAt(policy) ?? []);
     const named =
       names.find((name) => !signIns.some(({ provider }) => provider.name === name)) ?? names[0];
     const usual = providers.all.find(({ name, identity }) => (named ? name === named : identity));

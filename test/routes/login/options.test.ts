@@ -4,7 +4,7 @@ import { startBff, startRig } from '../../support/rig.js';
 import { advanceClock } from '../../support/time.js';
 import { Visitor } from '../../support/visitor.js';
 
-const WISHES = { loginParams: ['screen_hint'], optionalScopes: ['calendar', 'photos'] };
+const LOGIN_SETTINGS = { loginParams: ['screen_hint'], optionalScopes: ['calendar', 'photos'] };
 
 describe.each([
   ['in the address', false],
@@ -26,7 +26,7 @@ describe.each([
         },
       });
       onTestFinished(oidc.close);
-      return { providers: { main: { ...oidc.config, ...WISHES } } };
+      return { providers: { main: { ...oidc.config, ...LOGIN_SETTINGS } } };
     });
     const asked: Record<string, unknown>[] = [];
     oidc.provider.on('interaction.started', (ctx) => asked.push({ ...ctx.oidc.params }));
