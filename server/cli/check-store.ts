@@ -3,7 +3,7 @@ import { withDeadline } from '../base/deadline.js';
 import { describe } from '../base/errors.js';
 import type { RedisClient, Store } from '../config/extensions.js';
 import type { Config } from '../config/schema.js';
-import { cureFor } from '../sessions/stores/cures.js';
+import { hintFor } from '../sessions/stores/guarded.js';
 import { openStore } from '../sessions/stores/open.js';
 import { RedisStore } from '../sessions/stores/redis.js';
 import { fail, ok, warn, type CheckResult } from './finding.js';
@@ -40,7 +40,7 @@ export async function checkStore(config: Config): Promise<CheckResult[]> {
       : 'Check that Redis is running, and the host, port and password in "store".';
     // Those of our own making already say what to do.
     const explained = /npm install|cut short|same id/.test(problem);
-    return [fail(problem, explained ? undefined : (cureFor(problem) ?? usualCure))];
+    return [fail(problem, explained ? undefined : (hintFor(problem) ?? usualCure))];
   } finally {
     await store?.close?.();
   }

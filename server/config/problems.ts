@@ -15,6 +15,13 @@ export function configError(problems: ConfigProblem[]): CloakroomError {
   return new CloakroomError('invalid_config', ['Invalid configuration:', ...lines].join('\n'));
 }
 
+/** Checks options that are given in code. Throws `invalid_config`, worded as for a config. */
+export function parseWith<T>(schema: z.ZodType<T>, input: unknown): T {
+  const result = schema.safeParse(input, { error: wording });
+  if (result.success) return result.data;
+  throw configError(result.error.issues.flatMap((issue) => problemsOf(issue)));
+}
+
 /** Words zod's issues for the person who wrote the file. Messages in the schema come first. */
 export const wording: z.core.$ZodErrorMap = (issue) => {
   if (issue.code === 'invalid_type') {

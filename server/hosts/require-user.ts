@@ -1,8 +1,7 @@
 import { z } from 'zod';
 import { CloakroomError } from '../../shared/errors.js';
 import type { User } from '../../shared/wire.js';
-import { parseWith } from '../config/parse-with.js';
-import { configError } from '../config/problems.js';
+import { configError, parseWith } from '../config/problems.js';
 import { allowSchema, judgedProviderProblems } from '../config/rules.js';
 import type { Access } from '../flows/access/access.js';
 import type { Policy } from '../flows/access/policies.js';

@@ -4,7 +4,7 @@ import { withDeadline } from '../base/deadline.js';
 import { onDemand } from '../base/on-demand.js';
 import type { RedisClient } from '../config/extensions.js';
 import type { Config, RateLimits } from '../config/schema.js';
-import { appId } from '../sessions/app-id.js';
+import { appId } from '../sessions/keys.js';
 import type { Storage } from '../sessions/storage.js';
 
 const WINDOW_SECONDS = 60;

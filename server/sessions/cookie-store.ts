@@ -1,7 +1,8 @@
 import { CloakroomError } from '../../shared/errors.js';
 import { mapValues } from '../base/data.js';
 import { revisionOf, type Envelopes } from './envelope.js';
-import type { EndedScope, RecordStore, Ref } from './record-store.js';
+import type { Ref } from './keys.js';
+import type { EndedScope, RecordStore } from './record-store.js';
 import type { SessionRecord, StoredConnection } from './record.js';
 import type { LocalStore } from './stores/shared.js';
 

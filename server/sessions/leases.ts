@@ -1,8 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CloakroomError } from '../../shared/errors.js';
 import type { Store } from '../config/extensions.js';
-import { randomId } from './keys.js';
-import type { Ref } from './record-store.js';
+import { randomId, type Ref } from './keys.js';
 
 const HEARTBEAT = 1000;
 const POLL = 100;

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Ref } from './record-store.js';
+import type { Ref } from './keys.js';
 
 const RETRY = 250;
 /** How long `close` waits for the store to take what would otherwise be lost. */

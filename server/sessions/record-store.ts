@@ -1,15 +1,5 @@
-import { createHash } from 'node:crypto';
 import type { Store } from '../config/extensions.js';
-
-/** Names a record. */
-export interface Ref {
-  key: string;
-}
-
-/** Keys are hashes, so that a dump of the store names no ticket, token or user. */
-export function keyFor(kind: string, ...parts: string[]): string {
-  return `${kind}:${createHash('sha256').update(JSON.stringify(parts)).digest('base64url')}`;
-}
+import type { Ref } from './keys.js';
 
 /**
  * Where sealed records lie: in the store or, for the cookie store's sessions, in browsers. Nothing

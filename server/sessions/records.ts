@@ -1,7 +1,8 @@
 import type { Opened } from './cipher.js';
 import { revisionOf, type Envelopes } from './envelope.js';
+import type { Ref } from './keys.js';
 import { OpenedRecords } from './opened-records.js';
-import type { RecordStore, Ref } from './record-store.js';
+import type { RecordStore } from './record-store.js';
 
 export type Change<T> = (value: T) => T | undefined | Promise<T | undefined>;
 

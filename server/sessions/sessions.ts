@@ -1,14 +1,8 @@
 import type { Store } from '../config/extensions.js';
 import type { Opened } from './cipher.js';
 import type { Envelopes } from './envelope.js';
-import { randomId, ticketFor, type Ticket } from './keys.js';
-import {
-  keyFor,
-  recordStoreOf,
-  type EndedScope,
-  type RecordStore,
-  type Ref,
-} from './record-store.js';
+import { keyFor, randomId, ticketFor, type Ref, type Ticket } from './keys.js';
+import { recordStoreOf, type EndedScope, type RecordStore } from './record-store.js';
 import type { SessionRecord } from './record.js';
 import { Records } from './records.js';
 

@@ -11,7 +11,7 @@ export interface TestProvider {
 /** Starts a real OpenID provider on a free loopback port. It shares nothing with any other. */
 export async function startTestProvider(options: { users?: User[] } = {}): Promise<TestProvider> {
   const { devSchema } = await import('../config/dev.js');
-  const { parseWith } = await import('../config/parse-with.js');
+  const { parseWith } = await import('../config/problems.js');
   const { startLocalProvider } = await import('../dev/provider/index.js');
   const { users } = parseWith(devSchema.pick({ users: true }), options);
   const { issuer, secret, close } = await startLocalProvider({ clientIds: [CLIENT_ID], users });

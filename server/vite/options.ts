@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { httpUrl } from '../config/fields.js';
-import { parseWith } from '../config/parse-with.js';
+import { parseWith } from '../config/problems.js';
 
 export interface CloakroomOptions {
   /** The config file, from Vite's root. Defaults to `cloakroom.json`. */

@@ -1,5 +1,5 @@
 import type { Store } from '../config/extensions.js';
-import { appId } from '../sessions/app-id.js';
+import { appId } from '../sessions/keys.js';
 
 /** How long an event counts as seen: well past the last retry of any sender. */
 const TTL = 30 * 86_400_000;

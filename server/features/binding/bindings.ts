@@ -4,8 +4,7 @@ import { CloakroomError } from '../../../shared/errors.js';
 import type { Store } from '../../config/extensions.js';
 import type { RequestContext } from '../../flows/context.js';
 import { Cipher } from '../../sessions/cipher.js';
-import { randomId } from '../../sessions/keys.js';
-import { keyFor, type Ref } from '../../sessions/record-store.js';
+import { keyFor, randomId, type Ref } from '../../sessions/keys.js';
 import type { Sessions } from '../../sessions/sessions.js';
 import type { BindingRule } from './check.js';
 

@@ -3,7 +3,7 @@ import { CloakroomError } from '../../../shared/errors.js';
 import type { BffEvents, Monitor } from '../../base/monitor.js';
 import type { RequestContext } from '../../flows/context.js';
 import type { Caller } from '../../oauth/types.js';
-import type { Ref } from '../../sessions/record-store.js';
+import type { Ref } from '../../sessions/keys.js';
 import type { SessionRecord } from '../../sessions/record.js';
 
 /** A copied cookie may be tried many times a second. One alert a minute will do. */

@@ -2,8 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Monitor } from '../../base/monitor.js';
 import type { Cookies } from '../../http/cookies.js';
 import { Cipher } from '../../sessions/cipher.js';
-import type { Ticket } from '../../sessions/keys.js';
-import type { Ref } from '../../sessions/record-store.js';
+import type { Ref, Ticket } from '../../sessions/keys.js';
 
 const DEFAULT_SECONDS = 600;
 /** Chromium renews two minutes early, and signs only six times in nine minutes for one site. */

@@ -4,8 +4,7 @@ import type { Context } from 'koa';
 import { CloakroomError } from '../../../shared/errors.js';
 import type { Site } from '../../config/site.js';
 import type { RequestContexts } from '../../http/contexts.js';
-import type { Ticket } from '../../sessions/keys.js';
-import type { Ref } from '../../sessions/record-store.js';
+import type { Ref, Ticket } from '../../sessions/keys.js';
 import { BINDING_ALGORITHMS, bindingIdOf, type Bindings } from './bindings.js';
 import type { Proofs } from './proofs.js';
 

@@ -8,9 +8,9 @@ import type { Logouts } from '../../flows/logout/logouts.js';
 import type { FreshTokens } from '../../flows/refresh/fresh-tokens.js';
 import type { Provider } from '../../oauth/types.js';
 import type { Envelopes } from '../../sessions/envelope.js';
-import type { Ticket } from '../../sessions/keys.js';
+import { keyFor, type Ticket } from '../../sessions/keys.js';
 import type { Leases } from '../../sessions/leases.js';
-import { keyFor, recordStoreOf } from '../../sessions/record-store.js';
+import { recordStoreOf } from '../../sessions/record-store.js';
 import { Records } from '../../sessions/records.js';
 import type { Sessions } from '../../sessions/sessions.js';
 

@@ -1,6 +1,6 @@
 import { CloakroomError } from '../../../shared/errors.js';
 import type { Store } from '../../config/extensions.js';
-import { keyFor } from '../../sessions/record-store.js';
+import { keyFor } from '../../sessions/keys.js';
 import type { PairingConfig } from './config.js';
 
 const WINDOW = 60_000;

@@ -16,8 +16,8 @@ import type {
 } from '../../oauth/types.js';
 import { wholeGrant } from '../../oauth/whole-grant.js';
 import type { Envelopes } from '../../sessions/envelope.js';
-import { randomId } from '../../sessions/keys.js';
-import { keyFor, recordStoreOf, type Ref } from '../../sessions/record-store.js';
+import { keyFor, randomId, type Ref } from '../../sessions/keys.js';
+import { recordStoreOf } from '../../sessions/record-store.js';
 import { Records } from '../../sessions/records.js';
 import { CodeSignatures, newUserCode, readUserCode } from './codes.js';
 import { ACTIVATE_ROUTE } from './config.js';

@@ -3,9 +3,9 @@ import type { ErrorBody } from '../../../shared/wire.js';
 import { asCloakroomError } from '../../base/errors.js';
 import type { Store } from '../../config/extensions.js';
 import type { Envelopes } from '../../sessions/envelope.js';
-import type { Ticket } from '../../sessions/keys.js';
+import { keyFor, type Ticket } from '../../sessions/keys.js';
 import type { Leases } from '../../sessions/leases.js';
-import { keyFor, recordStoreOf } from '../../sessions/record-store.js';
+import { recordStoreOf } from '../../sessions/record-store.js';
 import { Records } from '../../sessions/records.js';
 
 /** RFC 6749, 4.1.2: the longest that a code should live. */

@@ -1,7 +1,7 @@
 import type { Grant } from '../../base/grant.js';
 import type { Store } from '../../config/extensions.js';
 import type { Provider } from '../../oauth/types.js';
-import { keyFor } from '../../sessions/record-store.js';
+import { keyFor } from '../../sessions/keys.js';
 
 /** Longer than any device code lives. */
 const MEMORY = 86_400_000;

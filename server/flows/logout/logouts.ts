@@ -5,7 +5,7 @@ import type { Store } from '../../config/extensions.js';
 import type { BindingRule } from '../../features/binding/check.js';
 import type { Providers } from '../../oauth/providers.js';
 import type { Provider } from '../../oauth/types.js';
-import { keyFor, type Ref } from '../../sessions/record-store.js';
+import { keyFor, type Ref } from '../../sessions/keys.js';
 import {
   isSameGrant,
   withoutConnections,

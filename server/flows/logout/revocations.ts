@@ -8,8 +8,9 @@ import type { Store } from '../../config/extensions.js';
 import type { Providers } from '../../oauth/providers.js';
 import type { Provider } from '../../oauth/types.js';
 import type { Envelopes } from '../../sessions/envelope.js';
+import { keyFor, type Ref } from '../../sessions/keys.js';
 import type { Leases } from '../../sessions/leases.js';
-import { keyFor, recordStoreOf, type Ref } from '../../sessions/record-store.js';
+import { recordStoreOf } from '../../sessions/record-store.js';
 import type { StoredConnection } from '../../sessions/record.js';
 import { Records } from '../../sessions/records.js';
 

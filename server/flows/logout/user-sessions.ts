@@ -3,7 +3,7 @@ import { CloakroomError } from '../../../shared/errors.js';
 import type { SessionSummary } from '../../../shared/wire.js';
 import type { BindingRule } from '../../features/binding/check.js';
 import type { Provider } from '../../oauth/types.js';
-import type { Ref } from '../../sessions/record-store.js';
+import type { Ref } from '../../sessions/keys.js';
 import type { FoundSession, Sessions } from '../../sessions/sessions.js';
 import type { Access } from '../access/access.js';
 import { signInAt } from '../access/decision.js';

@@ -2,7 +2,8 @@ import { CloakroomError } from '../../../shared/errors.js';
 import type { ErrorBody } from '../../../shared/wire.js';
 import type { Store } from '../../config/extensions.js';
 import type { Envelopes } from '../../sessions/envelope.js';
-import { keyFor, recordStoreOf, type Ref } from '../../sessions/record-store.js';
+import { keyFor, type Ref } from '../../sessions/keys.js';
+import { recordStoreOf } from '../../sessions/record-store.js';
 import { Records } from '../../sessions/records.js';
 
 const MAX_WAIT = 30_000;

@@ -4,9 +4,22 @@ import { describe } from '../../base/errors.js';
 import type { Logger } from '../../base/logger.js';
 import type { Store } from '../../config/extensions.js';
 import { batchReads, type BatchingStore } from './batch.js';
-import { cureFor } from './cures.js';
 
 const LOG_INTERVAL = 10_000;
+
+const HINTS: [symptom: RegExp, hint: string][] = [
+  [/ENOSPC|EDQUOT/, 'Free some space on its disk. Until then, nobody can sign in or refresh.'],
+  [/\bOOM\b/, "Raise Redis's maxmemory. Until then, nobody can sign in or refresh."],
+  [/MISCONF/, "Redis cannot save: free some space on its disk, and see Redis's own log."],
+  [/READONLY/, 'This is a replica: point "store" at the address of the primary.'],
+  [/\bMOVED\b|CROSSSLOT/, 'This is a Redis Cluster: pass an ioredis Cluster client as "store".'],
+  [/NOPERM/, 'Let this Redis user run scripts, and read and write the keys cloakroom:*.'],
+];
+
+/** What to do about a store's error, where its own words do not say. */
+export function hintFor(problem: string): string | undefined {
+  return HINTS.find(([symptom]) => symptom.test(problem))?.[1];
+}
 
 /** Makes any store fail in one way: quickly, as `store_unavailable`, and without a flood of logs. */
 export class GuardedStore implements Store {
@@ -65,7 +78,7 @@ export class GuardedStore implements Store {
     const cause = describe(error);
     if (performance.now() - this.#loggedAt > LOG_INTERVAL) {
       this.#loggedAt = performance.now();
-      const line = [`the session store failed: ${cause}`, cureFor(cause)]
+      const line = [`the session store failed: ${cause}`, hintFor(cause)]
         .filter(Boolean)
         .join(' - ');
       this.log.error({ code: 'store_unavailable' }, line);

@@ -3,7 +3,7 @@ import type { Logger } from '../../base/logger.js';
 import type { Store } from '../../config/extensions.js';
 import { configError } from '../../config/problems.js';
 import type { Config } from '../../config/schema.js';
-import { appId } from '../app-id.js';
+import { appId } from '../keys.js';
 import { FileStore } from './file.js';
 import { identifyFolder } from './folder.js';
 import { loadLmdb } from './lmdb.js';
