@@ -8,9 +8,9 @@ import { isSameGrant, type StoredConnection } from '../../sessions/record.js';
 import { connectionTo, type Access } from '../access/access.js';
 import type { Policy, ProviderConnection } from '../access/policies.js';
 import type { RequestContext } from '../context.js';
-import { generationOf, tokenOf, viewFor } from './api-tokens.js';
 import { cannotKeep, type Confirmations } from './confirmation.js';
 import { GrantInDoubt, type Refresher } from './refresher.js';
+import { generationOf, tokenOf, viewFor } from './tokens.js';
 
 const MAX_MARGIN = 30_000;
 

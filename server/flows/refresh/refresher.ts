@@ -13,9 +13,9 @@ import type { Sessions } from '../../sessions/sessions.js';
 import type { ProviderConnection } from '../access/policies.js';
 import type { Logouts } from '../logout/logouts.js';
 import type { Revocations } from '../logout/revocations.js';
-import { generationOf, withTokens } from './api-tokens.js';
 import type { Backoff } from './backoff.js';
 import type { ClaimsCheck } from './claims-check.js';
+import { generationOf, withTokens } from './tokens.js';
 
 /** Asks for one of a connection's access tokens to be replaced, unless it has been since it was read. */
 export interface Renewal {
