@@ -1,49 +1,233 @@
+import KoaRouter from '@koa/router';
+import type { Middleware } from 'koa';
+import type { Core } from './assemble.js';
+import { Lazy } from './base/lazy.js';
 import type { Config } from './config/schema.js';
-import { Bindings } from './features/binding/bindings.js';
-import type { BindingRule } from './features/binding/check.js';
-import { BindingRoutes } from './features/binding/routes.js';
-import { Pairings } from './features/pairing/pairings.js';
-import type { Policies } from './flows/access/policies.js';
 import { BrowserLogins } from './flows/login/browser-login.js';
 import { DeviceLogins } from './flows/login/device-login.js';
 import { LateProfiles } from './flows/login/late-profiles.js';
 import { Redemptions } from './flows/login/redemptions.js';
 import { SessionIssuer } from './flows/login/session-issuer.js';
-import type { LogoutTimes } from './flows/logout/logout-times.js';
-import type { ClaimsCheck } from './flows/refresh/claims-check.js';
+import type { CheckReplies } from './http/check-replies.js';
+import type { RequestContexts } from './http/contexts.js';
+import type { Origins } from './http/origins.js';
 import { createRateLimiter } from './http/rate-limit.js';
-import { createAuthApp, type AppParts } from './routes/app.js';
+import type { Tickets } from './http/tickets/tickets.js';
+import type { Provider } from './oauth/types.js';
+import { createAuthApp } from './routes/app.js';
 import type { AuthApp } from './routes/auth-routes.js';
-import type { Storage } from './sessions/storage.js';
+import { healthRoute } from './routes/health.js';
+import { Attempts } from './routes/login/attempts.js';
+import { Callbacks, type NewSessionHook } from './routes/login/callback.js';
+import { connectRoute } from './routes/login/connect.js';
+import { deviceRoutes } from './routes/login/device.js';
+import { LoginResponses } from './routes/login/responses.js';
+import { loginRoute } from './routes/login/start.js';
+import { logoutRoutes } from './routes/logout.js';
+import { actionWrapper } from './routes/middleware.js';
+import { scriptRoutes } from './routes/scripts.js';
+import { sessionRoutes } from './routes/session.js';
+import { userSessionRoutes } from './routes/user-sessions.js';
+import { VERIFY_ROUTE, type Verifier } from './routes/verify.js';
+import { stringsRoute } from './routes/widget-strings.js';
 
-type MadeHere =
-  'signIns' | 'logins' | 'pairings' | 'deviceLogins' | 'binding' | 'rateLimit' | 'redemptions';
-type Given = Omit<AppParts, MadeHere> & {
-  policies: Policies;
-  bindingRule: BindingRule;
-  claimsCheck: ClaimsCheck;
-  logoutTimes: LogoutTimes;
-};
+interface HttpParts {
+  tickets: Tickets;
+  contexts: RequestContexts;
+  origins: Origins;
+  verifier: Verifier;
+  callbackPaths: Map<string, Provider[]>;
+  checkReplies?: CheckReplies;
+}
 
-/** Makes the ways to sign in, and the Koa app. A proxied call or a `/verify` needs none of it. */
-export function assembleRoutes(config: Config, storage: Storage, given: Given): AuthApp {
-  const { secrets } = config;
-  const { proofs } = given;
-  const lateProfiles = new LateProfiles({ ...given, amendable: !storage.cookieStore });
-  const signIns = new SessionIssuer({ ...given, lateProfiles });
-  const redemptions = new Redemptions(given.store, given.envelopes, given.leases);
-  const pairings = new Pairings(config, given);
-  const binding =
-    proofs &&
-    new BindingRoutes({ ...given, proofs, bindings: new Bindings({ ...given, secrets }) });
-  return createAuthApp(config, {
-    ...given,
-    signIns,
-    pairings,
-    binding,
-    redemptions,
-    logins: new BrowserLogins({ ...given, signIns, redemptions }),
-    deviceLogins: new DeviceLogins({ ...given, signIns, pairings }),
-    rateLimit: createRateLimiter(config, storage),
+/** Makes the logins and the Koa app. A feature's code is loaded only if it is needed. */
+export async function assembleRoutes(
+  config: Config,
+  core: Core,
+  http: HttpParts,
+): Promise<AuthApp> {
+  const { secrets, limits, nprProxy } = config;
+  const { site, cookies, monitor, providers, storage, sessions, leases, check, policies } = core;
+  const { revocations, logoutTimes, logouts, claimsCheck, freshTokens, access } = core;
+  const { tickets, contexts, origins, checkReplies } = http;
+  const router = new KoaRouter({ prefix: config.basePath, sensitive: true });
+  const others: Middleware[] = [];
+
+  const rateLimit = createRateLimiter(config, storage);
+  const action = actionWrapper(origins, limits.bodyBytes);
+  const attempts = new Attempts(cookies, secrets, limits.pendingLogins);
+  const responses = new LoginResponses({ site, attempts, monitor });
+  const redemptions = new Redemptions(storage, leases);
+  const lateProfiles = new LateProfiles({ sessions, policies, logoutTimes, logouts, monitor });
+  const sessionIssuer = new SessionIssuer({
+    sessions,
+    providers,
+    leases,
+    claimsCheck,
+    policies,
+    lateProfiles,
+    logouts,
+    revocations,
+    monitor,
+    check,
   });
+  const logins = new BrowserLogins({ providers, sessions, redemptions, sessionIssuer, monitor });
+
+  let onNewSession: NewSessionHook | undefined;
+  if (check) {
+    const { Bindings } = await import('./features/binding/bindings.js');
+    const { BindingRoutes } = await import('./features/binding/routes.js');
+    const bindings = new Bindings({ secrets, store: storage.store, sessions, check });
+    const routes = new BindingRoutes({ site, bindings, proofs: check.proofs, contexts });
+    routes.mount(router);
+    onNewSession = (res, ticket) => routes.offer(res, ticket);
+  }
+
+  // Pairing also loads while it is off, to finish a login that began under another configuration.
+  const pairing = new Lazy(async () => {
+    const { Pairings } = await import('./features/pairing/pairings.js');
+    const { PairingRoutes } = await import('./features/pairing/routes.js');
+    const pairings = new Pairings(config, { site, storage, policies, revocations, monitor });
+    const routes = new PairingRoutes(config.pairing, {
+      site,
+      limits,
+      cookies,
+      providers,
+      pairings,
+      logins,
+      redemptions,
+      attempts,
+      callerOf: contexts.callerOf,
+      rateLimit,
+      monitor,
+    });
+    return { pairings, routes };
+  });
+  const deviceLogins = new DeviceLogins({
+    storage,
+    sessions,
+    providers,
+    sessionIssuer,
+    logoutTimes,
+    logouts,
+    revocations,
+    monitor,
+    limits,
+    ownAuthorizer: async () => (await pairing.get()).pairings,
+  });
+  const callbacks = new Callbacks({
+    site,
+    limits,
+    cookies,
+    tickets,
+    attempts,
+    logins,
+    responses,
+    rateLimit,
+    access,
+    contexts,
+    monitor,
+    receiver: async () => (await pairing.get()).routes,
+    onNewSession,
+  });
+
+  if (nprProxy) {
+    const { Adoptions } = await import('./features/npr/adoptions.js');
+    const { nprProxyRoutes } = await import('./features/npr/routes.js');
+    const provider = providers.pick(nprProxy.provider);
+    const adoptions = new Adoptions(provider, {
+      storage,
+      sessions,
+      leases,
+      access,
+      sessionIssuer,
+      logouts,
+      monitor,
+    });
+    const parts = {
+      site,
+      limits,
+      sessions,
+      logins,
+      deviceLogins,
+      access,
+      freshTokens,
+      logouts,
+      contexts,
+      revocations,
+      origins,
+      cookies,
+      tickets,
+      attempts,
+      callbacks,
+      responses,
+      rateLimit,
+      monitor,
+    };
+    others.push(nprProxyRoutes(nprProxy, config, provider, adoptions, parts));
+  }
+  if (providers.all.some(({ deviceLogin }) => deviceLogin === 'paired')) {
+    const { routes } = await pairing.get();
+    routes.mount(router);
+    others.push(routes.forwardShortPath());
+  }
+
+  loginRoute(router, {
+    site,
+    limits,
+    providers,
+    logins,
+    access,
+    contexts,
+    cookies,
+    monitor,
+    attempts,
+    responses,
+    rateLimit,
+  });
+  callbacks.mount(router, providers.all);
+  others.push(callbacks.at(http.callbackPaths));
+  deviceRoutes(router, { action, providers, deviceLogins, tickets, rateLimit, contexts });
+  connectRoute(router, {
+    action,
+    providers,
+    logins,
+    tickets,
+    rateLimit,
+    access,
+    contexts,
+    onNewSession,
+  });
+  sessionRoutes(router, {
+    action,
+    providers,
+    access,
+    freshTokens,
+    contexts,
+    tickets,
+    sessions,
+    attempts,
+    rateLimit,
+    checkReplies,
+  });
+  logoutRoutes(router, {
+    action,
+    site,
+    limits,
+    providers,
+    sessions,
+    logouts,
+    contexts,
+    tickets,
+    rateLimit,
+  });
+  userSessionRoutes(router, { action, userSessions: core.userSessions, contexts });
+  router.get(VERIFY_ROUTE, (ctx) => {
+    ctx.respond = false;
+    return http.verifier.answer(ctx.req, ctx.res, ctx.search);
+  });
+  stringsRoute(router);
+  scriptRoutes(router);
+  healthRoute(router, storage.store);
+  return createAuthApp(router, others, { origins, tickets, monitor });
 }

@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import type { Session, User } from '../shared/wire.js';
+import { assembleHttp } from './assemble-http.js';
 import { assemble } from './assemble.js';
 import { Lazy } from './base/lazy.js';
 import type { BffEvents } from './base/monitor.js';
@@ -8,11 +9,11 @@ import { isBuilding } from './config/environment.js';
 import { parseConfig } from './config/parse.js';
 import type { Allow } from './config/rules.js';
 import type { BffConfig } from './config/schema.js';
-import { sessionStatus } from './flows/access/status.js';
 import { serveKoa, takeOver, type KoaContext } from './hosts/koa.js';
 import { serveNode, serveUpgrade, type NodeRequest, type NodeResponse } from './hosts/node.js';
 import { contextOf, type AnyRequest } from './hosts/requests.js';
 import { requireUser } from './hosts/require-user.js';
+import type { Router } from './hosts/router.js';
 import { serveWeb, type Next } from './hosts/web.js';
 import type { WebhookOptions } from './webhooks/options.js';
 import { webhookReceiver, type WebhookDelivery } from './webhooks/receiver.js';
@@ -56,52 +57,65 @@ export interface Bff {
 
 /**
  * Throws `invalid_config`, listing every problem, if the configuration is wrong. While a framework
- * builds the app, that and everything else waits for the first use.
+ * builds the app, nothing is checked or opened until the first use.
  */
 export function createBff(config: BffConfig): Bff {
-  const core = new Lazy(() => assemble(parseConfig(config)));
-  if (!isBuilding()) core.get();
+  const parts = new Lazy(() => {
+    const checked = parseConfig(config);
+    const core = assemble(checked);
+    return { secrets: checked.secrets, core, http: assembleHttp(checked, core) };
+  });
+  if (!isBuilding()) parts.get();
+  const router = (): Router => parts.get().http.router;
   let closing: Promise<void> | undefined;
 
   return {
     handler: (req, res, next) =>
-      serveNode(core.get().router, req as IncomingMessage, res as ServerResponse, next),
-    koa: () => (ctx, next) => serveKoa(core.get().router, ctx, next),
-    upgrade: (req, socket, head) => serveUpgrade(core.get().router, req, socket, head),
+      serveNode(router(), req as IncomingMessage, res as ServerResponse, next),
+    koa: () => (ctx, next) => serveKoa(router(), ctx, next),
+    upgrade: (req, socket, head) => serveUpgrade(router(), req, socket, head),
     fetch: async (request, next) =>
-      serveWeb(core.get().router, request, typeof next === 'function' ? (next as Next) : undefined),
+      serveWeb(router(), request, typeof next === 'function' ? (next as Next) : undefined),
 
     async session(req) {
-      const { access, contexts } = core.get();
-      return sessionStatus(await access.standing(await contextOf(contexts, req)));
+      const { core, http } = parts.get();
+      return (await core.access.status(await contextOf(http.contexts, req))).session;
     },
 
-    requireUser: async (req, rules) => requireUser(core.get(), req, rules),
+    async requireUser(req, rules) {
+      const { core, http } = parts.get();
+      const { access, providers } = core;
+      return requireUser({ access, providers, contexts: http.contexts }, req, rules);
+    },
 
     async accessToken(req, name) {
-      const { providers, freshTokens, contexts } = core.get();
-      const provider = providers.pick(name);
-      return (await freshTokens.connection(await contextOf(contexts, req), provider)).tokens
-        .accessToken;
+      const { core, http } = parts.get();
+      const provider = core.providers.pick(name);
+      const context = await contextOf(http.contexts, req);
+      return (await core.access.requireToken(context, provider)).tokens.accessToken;
     },
 
     async endSessions({ sub, provider }) {
-      const { providers, logouts } = core.get();
+      const { providers, logouts } = parts.get().core;
       return logouts.endSessions(providers.pick(provider), { sub }, 'host');
     },
 
     webhook(options, handle) {
-      const receiver = new Lazy(() => webhookReceiver(core.get(), options, handle));
-      if (core.made) receiver.get();
+      const receiver = new Lazy(() => {
+        const { secrets, core } = parts.get();
+        const { storage, leases, monitor } = core;
+        return webhookReceiver({ secrets, store: storage.store, leases, monitor }, options, handle);
+      });
+      if (parts.made) receiver.get();
       return (ctx) => takeOver(ctx, receiver.get());
     },
 
     on(name, listener) {
       let stop: (() => void) | undefined;
-      const forget = core.whenCreated(({ monitor }) => (stop = monitor.on(name, listener)));
+      const forget = parts.whenCreated(({ core }) => (stop = core.monitor.on(name, listener)));
       return () => (stop ?? forget)();
     },
 
-    close: async () => (closing ??= core.made?.close()),
+    close: async () => (closing ??= parts.made?.http.close()),
   };
 }

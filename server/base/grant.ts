@@ -17,9 +17,9 @@ export interface Tokens {
   dpopKey?: JWK;
   /** The login's callback address, where a refresh may need it and no configuration has it. */
   redirectUri?: string;
-  /** Likewise the scopes that the login asked for, which may not be spelled as they were granted. */
+  /** The scopes that the login asked for, if a refresh may need them. The granted ones may differ. */
   askedScopes?: string[];
-  /** They were issued without client authentication, and are refreshed so too. */
+  /** The tokens were issued without client authentication, and are refreshed without it too. */
   publicClient?: boolean;
   /** Where this connection's API is, if the provider said. */
   apiOrigin?: string;
@@ -27,7 +27,7 @@ export interface Tokens {
   extra?: Record<string, unknown>;
 }
 
-/** The same in a session, with notes that the server-side client has no use for. */
+/** Tokens in a session, with fields that the server-side client does not need. */
 export interface SessionTokens extends Tokens {
   /** Why the latest refresh's ID token could not be used. `idToken` is then an earlier one. */
   idTokenFault?: string;
@@ -35,7 +35,7 @@ export interface SessionTokens extends Tokens {
   inherited?: boolean;
 }
 
-/** The client and the server between which tokens pass. They are worth nothing to any other. */
+/** One client at one issuer. Tokens count only for the registration that they were issued to. */
 export interface ClientRegistration {
   clientId?: string;
   issuer?: string;
@@ -48,7 +48,7 @@ export interface Grant {
   tokens: SessionTokens;
   /** Whether this proves that a person signed in. A pasted key or an anonymous grant does not. */
   identity: boolean;
-  /** Absent from what was stored before this was recorded. */
+  /** Where the grant was issued. The field's name is part of the stored format. Absent from older records. */
   parties?: ClientRegistration;
   user?: User;
   /** Claims of `user` that the last refresh did not confirm, and that the profile has yet to. */
@@ -61,7 +61,7 @@ export interface Grant {
   authenticatedAt?: number;
   /** The resource indicators (RFC 8707) that the login asked for on behalf of APIs. */
   resources?: string[];
-  /** The provider's own profile refused the login's token, so it gave one for those resources. */
+  /** The profile endpoint refused the login's token, so that token is for one of `resources`. */
   tokenIsForResources?: boolean;
   /** The provider's own session id, which a back-channel logout names. */
   sid?: string;
@@ -72,7 +72,7 @@ export interface Grant {
 /** A refresh brought an ID token for somebody else, which ends the grant whatever the refresh was for. */
 export class SubjectChanged extends CloakroomError {}
 
-/** An outage that came after a device code was redeemed, so that asking again would send that twice. */
+/** An outage that came after a device code was redeemed. Polling again would send the code twice. */
 export class CodeSpent extends CloakroomError {}
 
 export function throwAsSpent(error: unknown): never {

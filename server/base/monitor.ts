@@ -42,8 +42,7 @@ export class Monitor {
   succeeded<Name extends 'login' | 'refresh' | 'logout'>(name: Name, event: BffEvents[Name]): void {
     const { user, ...fields } = event;
     this.log.info({ event: name, ...fields, sub: user?.sub }, name);
-    this.#instruments?.events.add(1, { event: name, provider: event.provider });
-    this.#emit(name, event);
+    this.publish(name, event, { event: name, provider: event.provider });
   }
 
   failed(action: Action, provider: string | undefined, thrown: unknown): void {
@@ -55,17 +54,7 @@ export class Monitor {
     } else {
       this.log.warn(fields, `${action} failed: ${message}`);
     }
-    this.#instruments?.events.add(1, fields);
-    this.#emit('failure', { action, provider, code, message });
-  }
-
-  unproven(event: BffEvents['unproven']): void {
-    const { user, address, provider, reason } = event;
-    const fields = { event: 'unproven', provider, code: reason };
-    const message = `a device-bound ticket came without its proof (${reason})`;
-    this.log.warn({ ...fields, reason, sub: user?.sub, address }, message);
-    this.#instruments?.events.add(1, fields);
-    this.#emit('unproven', event);
+    this.publish('failure', { action, provider, code, message }, fields);
   }
 
   /** Runs one step of an action: times it, and reports it if it fails. */
@@ -90,7 +79,13 @@ export class Monitor {
     return (attributes) => durations.record((performance.now() - start) / 1000, attributes);
   }
 
-  #emit<Name extends keyof BffEvents>(name: Name, event: BffEvents[Name]): void {
+  /** Counts an event under `attributes`, and passes it to the listeners. */
+  publish<Name extends keyof BffEvents>(
+    name: Name,
+    event: BffEvents[Name],
+    attributes: Attributes,
+  ): void {
+    this.#instruments?.events.add(1, attributes);
     for (const entry of this.#listeners) {
       if (entry.name !== name) continue;
       // A listener can neither break the flow nor change the user that the session holds.

@@ -1,5 +1,6 @@
 import { mapValues } from '../base/data.js';
-import { GUEST_GRANT, nprProxyConflicts } from '../features/npr/config.js';
+import { bindingConflicts } from '../features/binding/config.js';
+import { enableGuestGrant, nprProxyConflicts } from '../features/npr/config.js';
 import { pairingConflicts } from '../features/pairing/config.js';
 import { apiConflicts } from './api.js';
 import { isInsecure } from './fields.js';
@@ -17,7 +18,7 @@ import { resolveSetup } from './setup.js';
 
 /**
  * Checks a configuration and fills in its defaults, or throws with every problem that it has.
- * `known` are those of the file that it came from; what only follows from one of them is left out.
+ * `known` are the problems found in reading its file. Further problems at the same places are left out.
  */
 export function parseConfig(input: unknown, known: ConfigProblem[] = []): Config {
   const result = configSchema.safeParse(input, { error: wording });
@@ -28,12 +29,12 @@ export function parseConfig(input: unknown, known: ConfigProblem[] = []): Config
   const places = new Set(known.map(({ path }) => path.join()));
   const problems = [...known, ...found.filter(({ path }) => !places.has(path.join()))];
   if (!result.success || problems.length > 0) throw configError(problems);
-  allowGuests(result.data);
+  enableGuestGrant(result.data);
   return result.data;
 }
 
 /**
- * The rules that span several settings. They read the raw input, so that one run reports them
+ * The checks that span several settings. They read the raw input, so that one run reports them
  * beside whatever else is wrong.
  */
 function* conflicts(input: Record<string, unknown>): Generator<ConfigProblem> {
@@ -81,7 +82,7 @@ function* conflicts(input: Record<string, unknown>): Generator<ConfigProblem> {
   }
 
   yield* pairingConflicts(input, basePath);
-  if (asObject(input.session).deviceBound) yield* bindingConflicts(input);
+  yield* bindingConflicts(input);
 
   const host = typeof input.publicUrl === 'string' && URL.parse(input.publicUrl)?.hostname;
   for (const section of ['session', 'nprProxy']) {
@@ -98,14 +99,6 @@ function* conflicts(input: Record<string, unknown>): Generator<ConfigProblem> {
     if (typeof address === 'string' && isInsecure(address)) {
       yield { path, message: 'uses plain HTTP beyond loopback; use https, or allowInsecureHttp' };
     }
-  }
-}
-
-/** The PHP proxy's routes include `/temporary`, so they turn its grant on, unless `grants` is set. */
-function allowGuests({ nprProxy, providers }: Config): void {
-  for (const [name, provider] of Object.entries(providers)) {
-    const isProxied = nprProxy && (nprProxy.provider ?? name) === name;
-    if (isProxied && provider.preset === 'npr') provider.grants ??= [GUEST_GRANT];
   }
 }
 
@@ -128,29 +121,13 @@ function* ruleConflicts(input: Record<string, unknown>): Generator<ConfigProblem
     yield* judgedProviderProblems(path, allow, mapValues(asObject(input.providers), hasIdentity));
 }
 
-/** True for a provider that is itself wrong, which is reported instead. */
+/** Gives true for an invalid provider, since that has its own problem reported. */
 function hasIdentity(raw: unknown): boolean {
   const provider = providerSchema.safeParse(raw).data;
   return !provider || resolveSetup(provider).identity;
 }
 
-function* bindingConflicts({
-  publicUrl,
-  store,
-  session,
-}: Record<string, unknown>): Generator<ConfigProblem> {
-  const at = (message: string): ConfigProblem => ({ path: ['session', 'deviceBound'], message });
-  if (URL.parse(String(publicUrl))?.protocol === 'http:') {
-    yield at('needs an https:// publicUrl: browsers bind nothing over HTTP, even on localhost');
-  }
-  if (store === 'cookie')
-    yield at('needs a store on the server: set store to "file:DIR" or a Redis URL');
-  if (asObject(session).cookieDomain) {
-    yield at('cannot go with cookieDomain: a browser renews its proof for one origin only');
-  }
-}
-
-/** False for a provider that is itself wrong, which is reported instead. */
+/** Gives false for an invalid provider, since that has its own problem reported. */
 function lacksApi(raw: unknown): boolean {
   const provider = providerSchema.safeParse(raw).data;
   return provider !== undefined && Object.keys(resolveSetup(provider).apis).length === 0;

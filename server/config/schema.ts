@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { DEFAULT_BASE_PATH } from '../../shared/names.js';
 import type { Logger } from '../base/logger.js';
+import { deviceBoundSchema } from '../features/binding/config.js';
 import { nprProxySchema } from '../features/npr/config.js';
 import { pairingSchema } from '../features/pairing/config.js';
 import { apiSchema } from './api.js';
@@ -40,15 +41,7 @@ const session = z.strictObject({
     .regex(/^(?!__)[\w-]{1,64}$/, 'must be letters, digits, "-" or "_", without a "__" prefix')
     .optional(),
   cookieDomain: domainName.optional(),
-  deviceBound: z
-    .union(
-      [z.boolean(), z.strictObject({ seconds: count.max(DAY_SECONDS).optional() })],
-      'must be true, or { "seconds": N }',
-    )
-    .default(false)
-    .describe(
-      'Binds a session to a key in the browser, so that a stolen cookie soon stops working.',
-    ),
+  deviceBound: deviceBoundSchema,
   sameSite: z.enum(['lax', 'strict', 'Lax', 'Strict']).default('lax'),
 });
 

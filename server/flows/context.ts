@@ -1,19 +1,48 @@
-import type { Caller } from '../oauth/types.js';
+// What the flows are told about a request, and the types that they share.
+import { CloakroomError } from '../../shared/errors.js';
+import type { Caller, Provider } from '../oauth/types.js';
 import type { Ticket } from '../sessions/keys.js';
+import type { WriteGuarantee } from '../sessions/record-store.js';
+import type { SessionRecord, StoredConnection } from '../sessions/record.js';
 
-/** What a request brings to any door. */
 export interface RequestContext {
   ticket?: Ticket;
   caller: Caller;
-  /** The accounts that the page showed when it made this call, if it says: see `shown-user.ts`. */
+  receivedAt: number;
+  /** The accounts that the page showed when it made the call: see `access/shown-user.ts`. */
   shown?: string;
-  /** Whether its proof of the key to which the session is bound is fresh. Unset if it has none. */
-  proven?: boolean;
-  /**
-   * What would keep a refreshed token, where neither the store nor this request's reply can: this
-   * process, until the browser next hears from it, or nothing at all.
-   */
-  keeper?: 'process' | 'nothing';
-  /** For a second look at a stream that was let in earlier, which is no use of its session. */
-  again?: boolean;
+  /** What the session store can promise about a change that this request makes. */
+  guarantee: WriteGuarantee;
+  /** Set when an open stream is checked again. That does not count as use of the session. */
+  isRecheck?: boolean;
+}
+
+export type ContextWithTicket = RequestContext & { ticket: Ticket };
+
+/** A feature's own condition on using a session, beyond holding its ticket. */
+export interface SessionCheck {
+  /** Gives the reason, if this request may not use the session. */
+  verify(session: SessionRecord, context: RequestContext): SessionCheckError | undefined;
+  /** Whether the condition applies to this session. If so, a new login keeps the session's ticket. */
+  isBound(session: SessionRecord): boolean;
+}
+
+export class SessionCheckError extends CloakroomError {}
+
+/** A stored connection, with the provider that issued it. */
+export interface ProviderConnection {
+  provider: Provider;
+  connection: StoredConnection;
+}
+
+export function connectionTo(
+  provider: Provider,
+  connections: ProviderConnection[],
+): StoredConnection | undefined {
+  return connections.find((one) => one.provider === provider)?.connection;
+}
+
+/** False for a pasted key, a guest's grant, and any provider that now has `identity: false`. */
+export function isSignIn({ provider, connection }: ProviderConnection): boolean {
+  return provider.identity && connection.identity;
 }

@@ -2,7 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { finished } from 'node:stream/promises';
 import { hostBodies } from '../http/body.js';
 import type { MountedRequest } from './mounts.js';
-import { carryCookies, passGuard } from './node.js';
+import { passGuard, syncCookiesOn } from './node.js';
 import type { Router } from './router.js';
 
 /** As much of a Koa context as is needed, so that any version of Koa and of its types will do. */
@@ -13,7 +13,7 @@ export interface KoaContext {
   respond?: boolean;
 }
 
-/** What a host that uses koa-session has besides. */
+/** What koa-session adds to a host's context. */
 interface WithSession {
   session?: { manuallyCommit?(): Promise<void> } | null;
   cookies: { set: unknown };
@@ -37,9 +37,9 @@ export async function serveKoa(
   // Without koa-mount, a `url` that has changed was rewritten, and no mount took anything off it.
   const { url, method, baseUrl = mountPath ? undefined : '' } = req;
   const line = { url, method, baseUrl, originalUrl: req.originalUrl };
-  const answer = router.find(line);
-  if (answer) return takeOver(ctx, answer);
-  carryCookies(router, ctx.res);
+  const handler = router.find(line);
+  if (handler) return takeOver(ctx, handler);
+  syncCookiesOn(router, ctx.res);
   const guard = router.guardFor(line);
   if (!guard || (await passGuard(guard, ctx.req, ctx.res))) await next();
   else ctx.respond = false;
@@ -48,7 +48,7 @@ export async function serveKoa(
 /** Takes a request away from a host's Koa app, and gives control back once it has been answered. */
 export async function takeOver(
   ctx: KoaContext,
-  answer: (req: IncomingMessage, res: ServerResponse) => unknown,
+  handler: (req: IncomingMessage, res: ServerResponse) => unknown,
 ): Promise<void> {
   if ('body' in ctx.request) hostBodies.set(ctx.req, ctx.request.body);
 
@@ -61,7 +61,7 @@ export async function takeOver(
   }
 
   ctx.respond = false;
-  if (!ctx.res.headersSent) answer(ctx.req, ctx.res);
+  if (!ctx.res.headersSent) handler(ctx.req, ctx.res);
   // So that the host's own middleware sees the real status and duration.
   await finished(ctx.res).catch(() => {});
 }

@@ -16,7 +16,7 @@ export function routedUrls(req: MountedRequest, subPath: string): string[] {
   const url = withoutOrigin(req.url);
   const asked = withoutOrigin(askedUrl(req));
   if (asked === url) return [url];
-  // A mount that has taken the whole path leaves a slash, which is no address of this request.
+  // A mount that has taken the whole path leaves "/", which must not be mistaken for the home page.
   const isEmpty = pathOf(url) === '/';
   const rest = isEmpty ? url.slice(1) : url;
   const before = asked.endsWith(rest) ? asked.slice(0, asked.length - rest.length) : '';

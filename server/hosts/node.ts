@@ -13,7 +13,7 @@ import { HandshakeResponse, isWebSocket, replyOn } from '../proxy/websocket.js';
 import type { Guard } from '../routes/protect/guards.js';
 import type { Router } from './router.js';
 
-/** HTTP/2's pair does the work of the other, but for what `http/http2.ts` lists. */
+/** HTTP/2's request and reply work as HTTP/1's do, apart from what `http/http2.ts` lists. */
 export type NodeRequest = IncomingMessage | Http2ServerRequest;
 export type NodeResponse = ServerResponse | Http2ServerResponse;
 
@@ -27,37 +27,37 @@ export function serveNode(
   res: ServerResponse,
   next?: () => void,
 ): void {
-  const answer = router.find(req);
-  if (answer) return res.headersSent ? undefined : answer(req, res);
-  carryCookies(router, res);
+  const handler = router.find(req);
+  if (handler) return res.headersSent ? undefined : handler(req, res);
+  syncCookiesOn(router, res);
   const pass = next ?? (() => notFound(res));
   const guard = router.guardFor(req);
   if (!guard) return void pass();
   passGuard(guard, req, res)
     .then((passed) => passed && pass())
-    .catch((error) => router.fail(res, error));
+    .catch((error) => guard.fail(res, error));
 }
 
 export function notFound(res: ServerResponse): void {
   sendError(res, new CloakroomError('not_found', 'Nothing is served at this path.'));
 }
 
-/** For a reply of the host's own. The first listener runs last, so call this before `passGuard`. */
-export function carryCookies({ syncCookies }: Router, res: ServerResponse): void {
+/** For the host's reply. Call it before `passGuard`, since the listener added first runs last. */
+export function syncCookiesOn({ syncCookies }: Router, res: ServerResponse): void {
   if (syncCookies) onHeaders(res, () => syncCookies(res) && keepUnstored(res));
 }
 
-/** If the host may answer, sees to it that the answer stays this user's, and ends with their access. */
+/** Says whether the host may answer. If so, its reply is kept private, and a stream ends with access. */
 export async function passGuard(
   guard: Guard,
   req: IncomingMessage,
   res: ServerResponse,
 ): Promise<boolean> {
-  // The host may have answered before or during the wait, as by a timeout of its own.
+  // The host may have answered before or during the wait, for example after its own timeout.
   if (res.headersSent || !(await guard.admit(req, res)) || res.headersSent) return false;
   onHeaders(res, () => {
     keepPrivate(res);
-    // One that has closed already would never say so, and be watched for ever.
+    // A stream that has already closed emits no `close`, and would be watched for ever.
     if (isEventStream(res.getHeader('content-type')) && !isGone(res)) guard.watch(req, res);
   });
   return true;
@@ -70,19 +70,18 @@ export function serveUpgrade(
   head: Buffer,
 ): boolean {
   if (!isWebSocket(req) || admitted.has(req)) return false;
-  const answer = router.find(req, { apisOnly: true });
-  const guard = answer ? undefined : router.guardFor(req);
-  if (!answer && !guard) return false;
+  const handler = router.find(req, { apisOnly: true });
+  const guard = handler ? undefined : router.guardFor(req);
+  if (!handler && !guard) return false;
   // A handshake behind an unanswered request would have two replies share the connection.
   if (replyOn(socket)) socket.destroy();
-  else if (guard) void guardUpgrade(router, guard, req, socket, head);
-  else answer?.(req, new HandshakeResponse(req, socket, head));
+  else if (guard) void guardUpgrade(guard, req, socket, head);
+  else handler?.(req, new HandshakeResponse(req, socket, head));
   return true;
 }
 
-/** The host wants its yes or no at once, so a handshake that passes is announced to it afresh. */
+/** `bff.upgrade` has to return before the check ends, so a handshake that passes is emitted again. */
 async function guardUpgrade(
-  router: Router,
   guard: Guard,
   req: IncomingMessage,
   socket: Duplex,
@@ -90,7 +89,7 @@ async function guardUpgrade(
 ): Promise<void> {
   const res = new HandshakeResponse(req, socket, Buffer.alloc(0));
   try {
-    if (!(await guard.admit(req, res, { setsCookies: false })) || socket.destroyed) return;
+    if (!(await guard.admit(req, res, 'a later reply')) || socket.destroyed) return;
     res.detachSocket(socket as Socket);
     admitted.add(req);
     guard.watch(req, socket);
@@ -98,6 +97,6 @@ async function guardUpgrade(
     if (!server?.emit('upgrade', req, socket, head)) socket.destroy();
   } catch (error) {
     socket.destroy();
-    router.fail(res, error);
+    guard.fail(res, error);
   }
 }

@@ -5,7 +5,7 @@ import type { RequestContexts } from '../http/contexts.js';
 import type { NodeRequest } from './node.js';
 import { requestOf } from './web-request.js';
 
-/** What a host has in hand when it asks who is calling. Next.js makes its `Headers` read-only. */
+/** The forms in which a host can pass a request. Next.js makes its `Headers` read-only. */
 export type AnyRequest = NodeRequest | Request | Omit<Headers, 'append' | 'set' | 'delete'>;
 
 export function contextOf(
@@ -14,8 +14,8 @@ export function contextOf(
 ): RequestContext | Promise<RequestContext> {
   const headers = isHeaders(given) ? given : isWebRequest(given) ? given.headers : undefined;
   // A server component or loader may run in a process that the browser never hears from.
-  if (headers) return contexts.aside(requestOf(headers), { resident: false });
-  if (isNodeRequest(given)) return contexts.aside(given);
+  if (headers) return contexts.of(requestOf(headers), 'unknown');
+  if (isNodeRequest(given)) return contexts.of(given, 'a later reply');
   throw new CloakroomError(
     'invalid_request',
     'bff.session, bff.requireUser and bff.accessToken take a Node request, a Request or Headers: such as ' +
@@ -35,7 +35,7 @@ function isHeaders(value: unknown): value is Headers {
   return typeof headers.getSetCookie === 'function' || headers[Symbol.toStringTag] === 'Headers';
 }
 
-/** Fastify's request and Koa's context pass too, having all that is read of one. */
+/** Fastify's request and Koa's context pass too, since they have every field that is read. */
 function isNodeRequest(value: unknown): value is IncomingMessage {
   const req = Object(value) as Partial<IncomingMessage>;
   return typeof req.headers === 'object' && 'socket' in req;

@@ -4,7 +4,7 @@ import { Readable } from 'node:stream';
 /** No Web-standard host shows its socket. `http/caller.ts` does without the address. */
 const NO_SOCKET = Object.freeze({});
 
-/** How long the rest of an upload is taken after its answer, as in nginx. */
+/** How long the rest of an upload is still read after the reply, as in nginx. */
 const LINGER = 30_000;
 
 /** A Web-standard `Request`, with as much of a Node request as the BFF and its Koa app use. */
@@ -23,7 +23,7 @@ export class WebRequest extends Readable {
     this.url = request.url.replace(/^[^/]*\/\/[^/]*|#.*/g, '');
   }
 
-  /** Copied only when asked for: most requests that are the host's own never are. */
+  /** Copied only when asked for: the headers of most requests for the host are never read. */
   get headers(): IncomingHttpHeaders {
     if (this.#headers) return this.#headers;
     const headers = (this.#headers = nodeHeaders(this.request.headers));
@@ -36,8 +36,8 @@ export class WebRequest extends Readable {
   }
 
   /**
-   * Takes the body from the host, and makes the headers tell whether there is one. Where they are
-   * silent, as over HTTP/2, only its first chunk can: hosts give an empty stream for "none".
+   * Takes the body from the host, and sets the headers that say whether there is one. If those are
+   * missing, as over HTTP/2, it reads the first chunk, since hosts give an empty stream for "none".
    */
   async takeBody(): Promise<void> {
     const { request, headers, method } = this;

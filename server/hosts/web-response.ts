@@ -8,7 +8,7 @@ import { Writable } from 'node:stream';
 import type { WebRequest } from './web-request.js';
 
 const BODILESS = [204, 205, 304];
-/** As nginx logs a caller that left before its answer. Nobody reads it. */
+/** nginx's status for a caller that left before the reply. No caller receives it. */
 const CALLER_GONE = 499;
 
 /** As much of a Node reply as the BFF and its Koa app use, which comes out as a `Response`. */
@@ -63,7 +63,7 @@ export class WebResponse extends Writable {
   }
 
   writeHead(status: number, headers: OutgoingHttpHeaders = {}): this {
-    // A `Response` can have no other.
+    // A `Response` accepts no status outside this range.
     if (status < 200 || status > 599) {
       const error = new RangeError(`${status} is not an HTTP status.`);
       throw Object.assign(error, { code: 'ERR_HTTP_INVALID_STATUS_CODE' });

@@ -26,9 +26,9 @@ export async function serveWeb(router: Router, request: Request, next?: Next): P
   const req = new WebRequest(request);
   // Next.js drops Content-Encoding from a route's reply, so a compressed one could not be read.
   if (isInNext()) req.headers['accept-encoding'] = 'identity';
-  const answer = router.find(req);
-  if (answer)
-    return respond(isWebSocket(req.asNode) ? refuseWebSocket : answer, req, request.signal);
+  const handler = router.find(req);
+  if (handler)
+    return respond(isWebSocket(req.asNode) ? refuseWebSocket : handler, req, request.signal);
   const pass = (): ReturnType<Next> =>
     next ? next(request) : respond((_, res) => notFound(res), req, request.signal);
   const guard = router.guardFor(req);
@@ -41,7 +41,7 @@ const refuseWebSocket: Handler = (_, res) => {
   sendError(res, new CloakroomError('unsupported', message));
 };
 
-async function respond(answer: Handler, req: WebRequest, signal: AbortSignal): Promise<Response> {
+async function respond(handler: Handler, req: WebRequest, signal: AbortSignal): Promise<Response> {
   const res = new WebResponse(req);
   // As on a socket, a failure of either half ends both.
   const hangUp = (): void => {
@@ -57,13 +57,13 @@ async function respond(answer: Handler, req: WebRequest, signal: AbortSignal): P
 
   if (signal.aborted) hangUp();
   else await req.takeBody();
-  if (!res.destroyed) answer(req.asNode, res.asNode);
+  if (!res.destroyed) handler(req.asNode, res.asNode);
   return res.response;
 }
 
 /**
- * Lets the host answer. Behind a guard, its answer stays this user's and ends with their access.
- * With the cookie store, it takes along what has changed in the session.
+ * Lets the host answer. Behind a guard, its reply is kept private, and a stream ends with access.
+ * With the cookie store, the reply also gets the session's cookies, if they have changed.
  */
 async function passOn(
   req: WebRequest,
@@ -73,7 +73,7 @@ async function passOn(
 ): Promise<Response> {
   const ours = new WebResponse(req);
   if (guard && !(await guard.admit(req.asNode, ours.asNode))) return ours.response;
-  // A dry run, by which the store learns that this process can set a cookie, and so may refresh.
+  // A dry run. It tells the store that this process can set cookies, so that the host may refresh.
   syncCookies?.(new WebResponse(req).asNode);
   const theirs = await next();
   // Bun answers a WebSocket handshake with nothing, and Deno with a reply that cannot be copied.

@@ -4,7 +4,7 @@ import { CloakroomError } from '../../shared/errors.js';
 import { onDemand } from '../base/on-demand.js';
 import { streamOf } from './http2.js';
 
-/** For a body that is held in memory. One that is streamed may take any time. */
+/** For a body that is read into memory. A streamed body has no time limit. */
 const BODY_TIMEOUT = 120_000;
 
 export type Fields = Record<string, unknown>;

@@ -12,14 +12,14 @@ export function privately(cacheControl: OutgoingHttpHeader | undefined): string 
   return ['private', ...directives.filter((text) => !SHARED_CACHE_DIRECTIVE.test(text))].join(', ');
 }
 
-/** Makes the reply of a host one user's own, whatever the host has said of it. */
+/** Keeps a host's reply out of shared caches, whatever headers the host has set. */
 export function keepPrivate(
   res: Pick<ServerResponse, 'getHeader' | 'getHeaderNames' | 'setHeader' | 'removeHeader'>,
 ): void {
   for (const name of res.getHeaderNames()) {
     if (CDN_HEADERS.includes(name) || name.endsWith('cdn-cache-control')) res.removeHeader(name);
   }
-  // Without a word from the host, the browser asks again, and so shows nothing after a logout.
+  // By default the browser must revalidate, so that it does not show the page after a logout.
   res.setHeader('cache-control', privately(res.getHeader('cache-control') ?? 'no-cache'));
   const vary = res.getHeader('vary');
   res.setHeader('vary', vary ? `${vary}, Cookie` : 'Cookie');

@@ -25,7 +25,7 @@ class RequestCaller implements Caller {
     return address.replace(/^::ffff:(?=\d+\.)/i, '');
   }
 
-  /** `X-Real-IP` is the nearest proxy's word, and counts where that gives no list of hops. */
+  /** `X-Real-IP` counts only if the nearest proxy is trusted and sends no `X-Forwarded-For`. */
   #named(): string | undefined {
     const { headers, socket } = this.req;
     const real = !headers['x-forwarded-for'] && headers['x-real-ip'];
@@ -46,7 +46,7 @@ export function callerReader(trustProxy: Config['trustProxy']): CallerReader {
   return (req) => new RequestCaller(req, trust);
 }
 
-/** A Web-standard host does not show the nearest hop, so that one is taken to be on the list. */
+/** A Web-standard host hides the nearest hop's address, so that hop is assumed to be on the list. */
 function trustListed(proxies: string[]): Trust {
   const isListed = onDemand.proxyAddr().compile(proxies);
   return (address, hop) => (!address && hop === 0 ? proxies.length > 0 : isListed(address, hop));

@@ -7,8 +7,8 @@ import { isPackagedOrigin } from './origins.js';
 /** The longest that browsers keep a cookie. When a session ends is the server's decision. */
 export const TICKET_SECONDS = 400 * 86_400;
 
-/** Each may cost a read of the store. Browsers send the newest last. */
-const MAX_NAMESAKES = 4;
+/** Each cookie of one name may cost a read of the store. Browsers send the newest last. */
+const MAX_SAME_NAME = 4;
 
 const verbatim = (text: string): string => text;
 
@@ -37,7 +37,7 @@ export class Cookies {
   }
 
   /** Every value under one name: a parent domain's cookie can have the same name as ours. */
-  values({ headers }: IncomingMessage, name: string): string[] {
+  values({ headers }: Pick<IncomingMessage, 'headers'>, name: string): string[] {
     if (!headers.cookie || isPackagedOrigin(headers.origin)) return [];
     const values: string[] = [];
     for (const pair of headers.cookie.split(';')) {
@@ -45,10 +45,10 @@ export class Cookies {
       if (text[name.length] === '=' && text.startsWith(name))
         values.push(text.slice(name.length + 1));
     }
-    return values.length > MAX_NAMESAKES ? values.slice(-MAX_NAMESAKES) : values;
+    return values.length > MAX_SAME_NAME ? values.slice(-MAX_SAME_NAME) : values;
   }
 
-  /** Without `seconds`, it lasts until the browser closes. None is set once the host has answered. */
+  /** Without `seconds`, the cookie lasts until the browser closes. Does nothing once headers are sent. */
   set(
     res: ServerResponse,
     name: string,

@@ -2,6 +2,9 @@ import type { ServerResponse } from 'node:http';
 import type { CloakroomError, ErrorCode } from '../../shared/errors.js';
 import { ERROR_HEADER } from '../../shared/names.js';
 import type { ErrorBody } from '../../shared/wire.js';
+import { asCloakroomError } from '../base/errors.js';
+import type { Monitor } from '../base/monitor.js';
+import { cutOff } from './http2.js';
 
 const STATUS: Partial<Record<ErrorCode, number>> = {
   invalid_request: 400,
@@ -41,7 +44,7 @@ export function errorHeaders({ code, retryAfter }: CloakroomError): Record<strin
   };
 }
 
-/** What every answer of the BFF's own says, whatever its body. */
+/** The headers of every reply that the BFF writes itself. */
 export const OWN_HEADERS = { 'cache-control': 'no-store', 'x-content-type-options': 'nosniff' };
 
 export function errorBody({ code, message }: CloakroomError): ErrorBody {
@@ -49,8 +52,8 @@ export function errorBody({ code, message }: CloakroomError): ErrorBody {
 }
 
 /**
- * For the paths that do without Koa. Headers already set, CORS and cookies among them, stay. If the
- * host has answered meanwhile, as by a timeout of its own, nothing is written.
+ * For the paths that do not use Koa. It keeps the headers already set, such as CORS and cookies.
+ * It writes nothing if the host has answered meanwhile, for example after its own timeout.
  */
 export function sendError(res: ServerResponse, error: CloakroomError): void {
   if (res.headersSent) return;
@@ -63,4 +66,11 @@ export function sendError(res: ServerResponse, error: CloakroomError): void {
       'content-length': Buffer.byteLength(body),
     })
     .end(body);
+}
+
+/** Reports an error that has no caller left to catch it, and ends the reply. */
+export function failRequest(monitor: Monitor, res: ServerResponse, error: unknown): void {
+  monitor.failed('request', undefined, error);
+  if (!res.headersSent) sendError(res, asCloakroomError(error));
+  else if (!res.writableEnded) cutOff(res);
 }

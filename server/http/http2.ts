@@ -3,7 +3,7 @@ import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:
 import type { ServerHttp2Stream } from 'node:http2';
 import { Socket } from 'node:net';
 
-/** Nothing, for any other kind of request or reply. */
+/** Gives `undefined` unless the request or reply is HTTP/2. */
 export function streamOf(message: IncomingMessage | ServerResponse): ServerHttp2Stream | undefined {
   return (message as { stream?: ServerHttp2Stream }).stream;
 }
@@ -17,12 +17,12 @@ export function queuedOn(res: ServerResponse): Socket | undefined {
   return res.socket === null && res.req.socket instanceof Socket ? res.req.socket : undefined;
 }
 
-/** So that the browser cannot take half a body for the whole. HTTP/2 says so only if given an error. */
+/** Aborts a reply, so that the browser knows the body is incomplete. HTTP/2 needs an error for that. */
 export function cutOff(res: ServerResponse): void {
   res.destroy(streamOf(res) && new Error('The reply was cut off.'));
 }
 
-/** Node throws at a second line of many a header, such as an API and its gateway may both have set. */
+/** Joins repeated headers, on many of which Node throws. An API and its gateway may both set one. */
 export function inSingleLines(headers: IncomingHttpHeaders): IncomingHttpHeaders {
   for (const [name, value] of Object.entries(headers)) {
     if (Array.isArray(value)) headers[name] = [...new Set(value)].join(', ');

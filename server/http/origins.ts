@@ -40,7 +40,7 @@ export class Origins {
     if (this.site.origins.has(origin)) {
       res.setHeader(ALLOW_ORIGIN, origin).setHeader('access-control-allow-credentials', 'true');
     } else if (this.packagedApps && isPackagedOrigin(origin)) {
-      // The wildcard is what forbids cookies.
+      // With the wildcard, browsers refuse calls that carry cookies.
       res.setHeader(ALLOW_ORIGIN, '*');
     }
     const allowed = res.hasHeader(ALLOW_ORIGIN);
@@ -72,7 +72,7 @@ export class Origins {
     throw new CloakroomError('csrf_failed', 'Send the header "X-CSRF: 1", as auth.fetch does.');
   }
 
-  /** For calls that cannot carry the header: refuses what the browser shows to be from elsewhere. */
+  /** For calls that cannot carry `X-CSRF`. Refuses a call whose headers name a page that is not allowed. */
   checkOrigin({ headers }: IncomingMessage): void {
     const isShown = headers.origin ?? headers['sec-fetch-site'] ?? headers.referer;
     if (isShown !== undefined && !this.#comesFromAllowedPage(headers)) throw foreignOrigin();
@@ -82,7 +82,7 @@ export class Origins {
     const fetchSite = headers['sec-fetch-site'];
     if (fetchSite === 'same-origin') return true;
     const page = headers.origin ?? URL.parse(headers.referer ?? '')?.origin;
-    // One of our own pages, yet not "same-origin": the call was bounced off some other site.
+    // One of our own pages, yet not "same-origin": another site has redirected the call.
     if (fetchSite && !headers.origin && page === this.site.origin) return false;
     return page !== undefined && this.site.origins.has(page);
   }

@@ -1,11 +1,11 @@
 // Servers disagree about what a path means. A rule for a prefix has to hold for any of them.
 
-/** With more readings than this, a path could mean anything. */
+/** With more variants than this, a path could mean anything. */
 const MAX_VARIANTS = 64;
-/** These bound the work for a path that is not plain: its length, and that of all its readings. */
+/** These bound the work for a path that is not plain: its length, and that of all its variants. */
 const MAX_LENGTH = 16 * 1024;
 const MAX_TOTAL_LENGTH = 4 * MAX_LENGTH;
-/** What every server reads alike, but for the case of its letters. */
+/** A path that every server reads in the same way, apart from its case. */
 const PLAIN = /^(?:\/[\w~-]+(?:\.[\w~-]+)*)*\/?$/;
 
 /** What one server or another does to a path. They come in any order, and more than once. */
@@ -19,7 +19,7 @@ const STEPS: ((path: string) => string)[] = [
   (path) => path.replace(/^(?:[a-z][\w+.-]*:)?\/{2,}[^/]*/i, ''),
   // Tomcat's path parameters.
   (path) => path.replace(/;[^/]*/g, ''),
-  // A second parser meets what the first has decoded, and C strings end at a NUL.
+  // A second parser may see characters that the first has decoded, and C strings end at a NUL.
   (path) => path.replace(/[?#;\0].*/s, ''),
   // URL parsers drop tabs and line breaks, and HFS+ ignores what has no width.
   (path) => path.replace(/[\p{Cc}\p{Cf}]/gu, ''),
@@ -50,7 +50,7 @@ export function foldCase(path: string): string {
   return path.toLowerCase().toUpperCase().toLowerCase();
 }
 
-/** One layer of escapes, IIS's `%u0061` among them. Bytes that are no UTF-8 hide none around them. */
+/** One layer of escapes, IIS's `%u0061` among them. Invalid UTF-8 does not stop the rest from decoding. */
 function decode(path: string): string {
   return path.replace(/%u([\da-f]{4})|(?:%[\da-f]{2})+/gi, (run, unit?: string) =>
     unit

@@ -9,7 +9,7 @@ import type { Storage } from '../sessions/storage.js';
 
 const WINDOW_SECONDS = 60;
 /** If Redis takes longer than this, the call is counted in this process alone. */
-const SHARED_PATIENCE = 250;
+const REDIS_TIMEOUT = 250;
 
 /** Counts a call by `who`, an address or a session's key, and throws if that is one too many. */
 export type RateLimiter = (limit: keyof RateLimits, who: string) => Promise<void>;
@@ -28,10 +28,10 @@ export function createRateLimiter(
     const wait = await counters[limit](networkOf(who));
     if (wait === undefined) return;
     const retryAfter = Math.max(1, Math.ceil(wait / 1000));
-    const cure = who
+    const hint = who
       ? ''
       : " No caller's address is known, so all share one count: set trustProxy.";
-    const message = `Too many calls (rateLimit.${limit}). Try again in ${retryAfter} s.${cure}`;
+    const message = `Too many calls (rateLimit.${limit}). Try again in ${retryAfter} s.${hint}`;
     throw new CloakroomError('rate_limited', message, { retryAfter });
   };
 }
@@ -57,7 +57,7 @@ function createCounter(name: string, points: number, redis: RedisClient | undefi
     inMemoryBlockOnConsumed: points + 1,
   });
   return (who) =>
-    withDeadline(waitOf(shared.consume(who)), SHARED_PATIENCE).catch(() => countLocally(who));
+    withDeadline(waitOf(shared.consume(who)), REDIS_TIMEOUT).catch(() => countLocally(who));
 }
 
 /** One IPv6 customer has a whole /64 to pick addresses from. */

@@ -3,7 +3,7 @@ import { hasCode } from '../base/errors.js';
 
 const CHECK_INTERVAL = 2000;
 /** Access has ended, or has gone unconfirmed for too long. */
-const ENDINGS: ErrorCode[] = [
+const CLOSING_ERRORS: ErrorCode[] = [
   'login_required',
   'not_allowed',
   'user_changed',
@@ -19,7 +19,7 @@ interface Stream {
 export class Streams {
   readonly #open = new Map<Stream, () => Promise<unknown>>();
   readonly #checking = new WeakSet<Stream>();
-  /** Since when a stream's checks have had no answer, as while the store or a rule is down. */
+  /** Since when each stream's checks have had no answer, for example while the store is down. */
   readonly #unansweredSince = new WeakMap<Stream, number>();
   readonly #timer = setInterval(() => this.#checkAll(), CHECK_INTERVAL).unref();
 
@@ -45,7 +45,7 @@ export class Streams {
       this.#checking.add(stream);
       void recheck()
         .then(() => this.#unansweredSince.delete(stream))
-        .catch((error) => ENDINGS.some((code) => hasCode(error, code)) && stream.destroy())
+        .catch((error) => CLOSING_ERRORS.some((code) => hasCode(error, code)) && stream.destroy())
         .finally(() => this.#checking.delete(stream));
     }
   }

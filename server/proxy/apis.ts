@@ -1,6 +1,6 @@
 import { audienceOf, type ApiConfig, type Audience } from '../config/api.js';
 import type { Config } from '../config/schema.js';
-import type { Policy } from '../flows/access/policies.js';
+import { policyOf, type Policy } from '../flows/access/rules.js';
 import type { Providers } from '../oauth/providers.js';
 import type { Provider } from '../oauth/types.js';
 
@@ -14,11 +14,12 @@ export interface Api {
   provider?: Provider;
   credential: ApiConfig['credential'];
   audience?: Audience;
-  policy?: Policy;
+  /** Its `allow`, if it has one. */
+  policies: Policy[];
   methods?: string[];
-  /** Names in lower case. One without a value is dropped. */
+  /** Names in lower case. A header with no value is removed from the call. */
   headers: Record<string, string | undefined>;
-  /** Where below this API others with rules of their own are mounted, in lower case. */
+  /** The sub-paths, in lower case, at which other APIs with rules of their own are mounted. */
   stricter: string[];
 }
 
@@ -34,15 +35,12 @@ export function mountApis(apis: Config['apis'], providers: Providers): Api[] {
       name.toLowerCase(),
       value?.trim(),
     ]);
+    const judgedAt = provider?.identity ? provider.name : undefined;
     const common = {
       provider,
       credential,
       audience: audienceOf(settings),
-      policy: allow && {
-        allow,
-        setting: `apis["${prefix}"].allow`,
-        provider: provider?.identity ? provider.name : undefined,
-      },
+      policies: allow ? [policyOf(allow, `apis["${prefix}"].allow`, judgedAt)] : [],
       methods: settings.methods?.includes('GET')
         ? [...new Set([...settings.methods, 'HEAD'])]
         : settings.methods,
@@ -66,7 +64,7 @@ function stricterBelow(outer: Omit<Api, 'stricter'>, all: Omit<Api, 'stricter'>[
     .filter(
       (inner) =>
         inner.methods ??
-        inner.policy ??
+        inner.policies[0] ??
         (inner.credential !== outer.credential && !OPEN.includes(inner.credential)),
     )
     .map(({ prefix }) => prefix.slice(outer.prefix.length).toLowerCase());

@@ -12,16 +12,17 @@ import { asCloakroomError } from '../base/errors.js';
 import type { Monitor } from '../base/monitor.js';
 import { wasClosed } from '../base/outbound-failures.js';
 import type { Site } from '../config/site.js';
+import type { Access } from '../flows/access/access.js';
 import { assertUnread, hasBody } from '../http/body.js';
+import type { RequestContexts } from '../http/contexts.js';
 import { sendError, statusOf } from '../http/errors.js';
 import { isGone } from '../http/http2.js';
 import { ALLOW_ORIGIN, EXPOSE_HEADERS, type Origins } from '../http/origins.js';
 import { pathOf } from '../http/paths.js';
 import { isEventStream, type Streams } from '../http/streams.js';
 import type { Tickets } from '../http/tickets/tickets.js';
-import type { Providers } from '../oauth/providers.js';
 import type { Api } from './apis.js';
-import type { Gate, GateParts, Pass } from './credential.js';
+import { authorize, reauthorize, type Authorization } from './credential.js';
 import { apiFailure, oversizeWarning } from './failures.js';
 import { requestHeaders, responseHeaders } from './headers.js';
 import { hasLinks, rewriteLinks } from './links.js';
@@ -35,9 +36,10 @@ import type { WriteBatcher } from './write-batcher.js';
 /** RFC 9110, 9.2.1: these change nothing, so they may be sent again. */
 const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS'];
 
-export interface ProxyParts extends GateParts {
+export interface ProxyParts {
+  access: Access;
+  contexts: RequestContexts;
   site: Site;
-  providers: Providers;
   origins: Origins;
   tickets: Tickets;
   streams: Streams;
@@ -48,16 +50,15 @@ export interface ProxyParts extends GateParts {
 export interface Upstream {
   parts: ProxyParts;
   api: Api;
-  gate: Gate;
-  connections: Pools;
+  pools: Pools;
   batcher: WriteBatcher;
 }
 
 /** One proxied call, from its checks to its reply's head. This is the hot path: no Koa here. */
 export class ProxiedCall implements RelayHooks {
   #path = '';
-  #pass?: Pass;
-  /** Whether it has been sent again with a new credential, and on a new connection. */
+  #authorization?: Authorization;
+  /** Whether the call has been sent again with a new credential, and on a new socket. */
   #repeated = false;
   #reconnected = false;
   readonly #stopTimer;
@@ -88,10 +89,10 @@ export class ProxiedCall implements RelayHooks {
 
   onHead(status: number, incoming: IncomingHttpHeaders): IncomingHttpHeaders | undefined {
     const { req, res } = this;
-    const { parts, api, gate } = this.upstream;
+    const { parts, api } = this.upstream;
     const headers = responseHeaders(incoming, TICKET_HEADER in req.headers);
-    const pass = this.#pass;
-    const { credential, generation } = pass ?? {};
+    const authorization = this.#authorization;
+    const { credential, connection } = authorization ?? {};
     if (credential?.params) hideParams(headers, credential.params);
     if (hasLinks(headers)) rewriteLinks(headers, { ...api, origin: this.#origin }, parts.site);
     if (credential && (status === 400 || status === 431)) {
@@ -100,16 +101,16 @@ export class ProxiedCall implements RelayHooks {
     }
 
     if (status === 401 && !wantsMore(incoming['www-authenticate'])) {
-      const curable = credential?.refused?.(incoming) && !this.#repeated;
-      if (curable && !hasBody(req)) {
+      const canRetry = credential?.refused?.(incoming) && !this.#repeated;
+      if (canRetry && !hasBody(req)) {
         this.#repeated = true;
         void this.#send();
         return undefined;
       }
-      if (generation !== undefined) {
+      if (connection) {
         headers[PROVIDER_HEADER] = api.provider?.name;
-        // A body cannot be sent twice from here. Generation 0 has the SDK repeat it, unrefreshed.
-        headers[GENERATION_HEADER] = curable ? '0' : `${generation}`;
+        // A body cannot be sent twice from here. Generation 0 tells the SDK to repeat it without a refresh.
+        headers[GENERATION_HEADER] = canRetry ? '0' : `${connection.generation}`;
         if (api.credential === 'optional') headers[OPTIONAL_HEADER] = '1';
       }
     }
@@ -118,8 +119,10 @@ export class ProxiedCall implements RelayHooks {
       headers[EXPOSE_HEADERS] = [res.getHeader(EXPOSE_HEADERS), ...Object.keys(headers)].join(', ');
     }
     if (parts.tickets.sync(res)) headers['cache-control'] = 'private, no-store';
-    if (pass?.personal && (status === 101 || isEventStream(incoming['content-type']))) {
-      parts.streams.watch(res, () => gate.recheck(req, pass));
+    if (authorization?.isPersonal && (status === 101 || isEventStream(incoming['content-type']))) {
+      parts.streams.watch(res, async () =>
+        reauthorize(parts.access, api, await parts.contexts.ofStream(req), authorization),
+      );
     }
     this.#stopTimer?.({ action: 'proxy', provider: api.provider?.name, api: api.prefix, status });
     return headers;
@@ -138,14 +141,14 @@ export class ProxiedCall implements RelayHooks {
 
   /** A user's grant may name a server of their own, in place of the configured one. */
   get #origin(): string {
-    return this.#pass?.credential.origin ?? this.upstream.api.origin;
+    return this.#authorization?.credential.origin ?? this.upstream.api.origin;
   }
 
   #fail(thrown: unknown): void {
     const { parts, api } = this.upstream;
     const error = asCloakroomError(thrown);
     const status = statusOf(error);
-    // A refresh or the store has reported its own failure, and a refusal is no news.
+    // Refreshes and the store report their own failures, and a refusal is not a failure.
     if (status === 500 || error.code.startsWith('api_')) {
       parts.monitor.failed('proxy', api.provider?.name, error);
     }
@@ -157,13 +160,18 @@ export class ProxiedCall implements RelayHooks {
   /** Never rejects. */
   async #send(): Promise<void> {
     const { req } = this;
-    const { parts, api, gate } = this.upstream;
+    const { parts, api } = this.upstream;
     try {
       const found = parts.contexts.of(req);
       const context = found instanceof Promise ? await found : found;
       const url = api.origin + pathOf(this.#path);
       const call = { method: req.method ?? 'GET', url, caller: context.caller };
-      const { credential } = (this.#pass = await gate.pass(context, call));
+      const { credential } = (this.#authorization = await authorize(
+        parts.access,
+        api,
+        context,
+        call,
+      ));
 
       let outgoing: Outgoing = {
         path: this.#path,
@@ -178,14 +186,14 @@ export class ProxiedCall implements RelayHooks {
 
   #dispatch(method: string, { path, headers, body }: Outgoing): void {
     const { req, res } = this;
-    const { api, connections, batcher } = this.upstream;
+    const { api, pools, batcher } = this.upstream;
     const origin = this.#origin;
     try {
       const pool = this.#reconnected
-        ? connections.freshTo(origin)
+        ? pools.freshTo(origin)
         : origin === api.origin
-          ? connections.toMounted(origin)
-          : connections.to(origin);
+          ? pools.toMounted(origin)
+          : pools.to(origin);
       pool.dispatch(
         {
           origin,
@@ -194,7 +202,7 @@ export class ProxiedCall implements RelayHooks {
           headers,
           body: body ?? (hasBody(req) ? uploadOf(req, res) : null),
           upgrade: res instanceof HandshakeResponse ? 'websocket' : null,
-          // The default guards pipelining, which is off, at the cost of a pass over undici's queue.
+          // The default matters only with pipelining, which is off, and costs a pass over undici's queue.
           blocking: false,
         },
         new Relay(res, batcher, this),

@@ -1,85 +1,57 @@
-import type { IncomingMessage } from 'node:http';
-import { hasCode, loginRequired } from '../base/errors.js';
+// Chooses the credential for a call, by the API's `credential` setting. `Access` says who may call.
+import { hasCode } from '../base/errors.js';
 import type { Access } from '../flows/access/access.js';
-import type { Policy } from '../flows/access/policies.js';
 import type { RequestContext } from '../flows/context.js';
-import type { FreshTokens } from '../flows/refresh/fresh-tokens.js';
-import type { RequestContexts } from '../http/contexts.js';
 import type { ApiCall, Credential } from '../oauth/types.js';
-import { isSameGrant, type StoredConnection } from '../sessions/record.js';
+import type { StoredConnection } from '../sessions/record.js';
 import type { Api } from './apis.js';
 
-export interface GateParts {
-  access: Access;
-  freshTokens: FreshTokens;
-  contexts: RequestContexts;
-}
-
-/** Leave to make one call, and what to make it with. */
-export interface Pass {
+export interface Authorization {
   credential: Credential;
-  /** Names the user's token, where that is the credential. */
-  generation?: number;
-  /** The connection that it is from. */
+  /** Set if the credential is the user's own token. */
   connection?: StoredConnection;
-  /** Whether it rests on a session, and so has to end with it. */
-  personal: boolean;
+  /** Whether the call depends on a session, and so has to end with it. */
+  isPersonal: boolean;
 }
 
-const VISITOR: Pass = { credential: { headers: {} }, personal: false };
+const ANONYMOUS: Authorization = { credential: { headers: {} }, isPersonal: false };
 
-/** Decides who may call one API, and with which credential. */
-export class Gate {
-  readonly #policies: Policy[];
-
-  constructor(
-    private readonly api: Api,
-    private readonly parts: GateParts,
-  ) {
-    this.#policies = api.policy ? [api.policy] : [];
+export async function authorize(
+  access: Access,
+  api: Api,
+  context: RequestContext,
+  call: ApiCall,
+): Promise<Authorization> {
+  const { provider, credential, policies } = api;
+  if (!provider || credential === 'none') {
+    if (policies.length === 0) return ANONYMOUS;
+    await access.requireUser(context, policies);
+    return { ...ANONYMOUS, isPersonal: true };
+  }
+  if (credential === 'app') {
+    await access.requireUser(context, policies);
+    return { credential: await provider.appCredential(call), isPersonal: true };
   }
 
-  async pass(context: RequestContext, call: ApiCall): Promise<Pass> {
-    const { provider, credential, policy } = this.api;
-    const { access, freshTokens } = this.parts;
-    if (!provider || credential === 'none') {
-      if (policy) await access.require(context, this.#policies);
-      return { ...VISITOR, personal: policy !== undefined };
-    }
-    if (credential === 'app') {
-      await access.require(context, this.#policies);
-      return { credential: await provider.appCredential(call), personal: true };
-    }
-
-    let connection: StoredConnection;
-    try {
-      connection = await freshTokens.connection(context, provider, this.api);
-    } catch (error) {
-      // Any other failure is an outage, and must not turn a user into a visitor.
-      if (credential === 'optional' && hasCode(error, 'login_required')) return VISITOR;
-      throw error;
-    }
-    const { generation } = connection;
-    const presented = await provider.credential(connection, call);
-    return { credential: presented, generation, connection, personal: true };
+  let connection: StoredConnection;
+  try {
+    connection = await access.requireToken(context, provider, api);
+  } catch (error) {
+    // Any other failure, such as an outage, must not turn a user into a visitor.
+    if (credential === 'optional' && hasCode(error, 'login_required')) return ANONYMOUS;
+    throw error;
   }
+  return { credential: await provider.credential(connection, call), connection, isPersonal: true };
+}
 
-  /** Throws once a stream that had a personal pass would no longer get one. */
-  async recheck(req: IncomingMessage, pass: Pass): Promise<void> {
-    const { provider, policy } = this.api;
-    const { access, contexts } = this.parts;
-    const context = { ...(await contexts.aside(req)), again: true };
-    if (!provider || !pass.connection) {
-      await access.require(context, this.#policies);
-      return;
-    }
-    const connections = await access.connections(context, provider);
-    const connection = await access.permit(context, connections, provider, policy);
-    // The stream was opened with the token of one account, and must not go on under another.
-    const { user } = pass.connection;
-    const isSameAccount = user
-      ? connection.user?.sub === user.sub
-      : isSameGrant(connection, pass.connection);
-    if (!isSameAccount) throw loginRequired();
-  }
+/** For an open stream whose call was personal. Throws once its user has lost access. */
+export function reauthorize(
+  access: Access,
+  { provider, policies }: Api,
+  context: RequestContext,
+  { connection }: Authorization,
+): Promise<unknown> {
+  return provider && connection
+    ? access.requireToken(context, provider, { policies, openedWith: connection })
+    : access.requireUser(context, policies);
 }

@@ -4,7 +4,7 @@ import { outboundProxyFor } from '../config/outbound-proxy.js';
 import type { Api } from './apis.js';
 import { MAX_REPLY_HEAD_BYTES } from './pools.js';
 
-/** What to tell the page and the log of a call that brought no reply. */
+/** The error for a call to which the API sent no reply. */
 export function apiFailure(error: NodeJS.ErrnoException, api: Api, origin: string): CloakroomError {
   const subject = `The API at ${api.prefix}`;
   if (error.code === 'UND_ERR_HEADERS_TIMEOUT') {

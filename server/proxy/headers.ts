@@ -19,7 +19,7 @@ const HOP_BY_HOP = [
 const NOT_FOR_THE_API = new Set([
   ...HOP_BY_HOP,
   ...['host', 'expect', 'http2-settings', 'cookie', 'authorization', 'dpop', CSRF_HEADER],
-  // An API may believe what its proxy says of the caller or the path. A page must not say it.
+  // An API may trust these headers from its proxy, so a page must not be able to set them.
   ...['forwarded', 'x-real-ip', 'x-original-url', 'x-rewrite-url'],
 ]);
 /** Names that start with a colon are HTTP/2's request line. */

@@ -16,7 +16,7 @@ export function hasLinks(headers: IncomingHttpHeaders): boolean {
   );
 }
 
-/** Points addresses under the API's target at its prefix, or the browser would go there with no token. */
+/** Rewrites addresses under the API's target to its prefix, so that the browser follows them by the proxy. */
 export function rewriteLinks(
   headers: IncomingHttpHeaders,
   api: Pick<Api, 'origin' | 'basePath' | 'prefix'>,

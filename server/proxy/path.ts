@@ -12,8 +12,8 @@ const PARENT_SEGMENT = /[/\\] *\.\.[ .]*(?:[/\\;?#]|$)/;
 const DISGUISE = /%c[01]|%e0%[89]|%u00[25]/i;
 
 /**
- * Joins the target's path with what follows the prefix in a request. That passes byte for byte, so
- * a path that any server behind us might resolve upwards is refused rather than tidied.
+ * Joins the target's path with what follows the prefix in a request. The path is passed on byte
+ * for byte, so it is refused if any server might resolve it to a parent of the target.
  */
 export function upstreamPath({ basePath, stricter }: Api, rest: string): string {
   const path = pathOf(rest);

@@ -3,10 +3,10 @@ import { openPool } from '../base/outbound-pool.js';
 import { Agents } from '../base/outbound.js';
 import { outboundProxyFor } from '../config/outbound-proxy.js';
 
-/** Most of a head that large is cookies, which stop here. */
+/** Large, because APIs may set many cookies. Those are dropped, and never reach the browser. */
 export const MAX_REPLY_HEAD_BYTES = 128 * 1024;
 
-/** The connections to every API. None is made, and undici is not loaded, before the first call. */
+/** The connection pools for every API. undici is not loaded before the first call. */
 export class Pools {
   readonly #options: Pool.Options;
   readonly #mounted = new Map<string, Dispatcher>();
@@ -25,7 +25,7 @@ export class Pools {
     this.#single = new Agents({ ...this.#options, pipelining: 0 });
   }
 
-  /** For an origin in the configuration. This is the hot path, so its way out is settled once. */
+  /** For an origin in the configuration. This is the hot path, so its pool is chosen once. */
   toMounted(origin: string): Dispatcher {
     let pool = this.#mounted.get(origin);
     if (pool) return pool;
@@ -36,7 +36,7 @@ export class Pools {
     return pool;
   }
 
-  /** For an origin that one user's grant names. Its pool goes with its last connection. */
+  /** For an origin that one user's grant names. The pool closes with its last socket. */
   to(origin: string): Dispatcher {
     this.#checkOpen();
     return this.#kept.by(outboundProxyFor(origin));

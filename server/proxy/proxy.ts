@@ -1,25 +1,22 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Config } from '../config/schema.js';
 import { isUnder } from '../http/paths.js';
-import { mountApis } from './apis.js';
+import type { Api } from './apis.js';
 import { ProxiedCall, type ProxyParts, type Upstream } from './call.js';
-import { Gate } from './credential.js';
 import { Pools } from './pools.js';
 import { WriteBatcher } from './write-batcher.js';
 
-/** The mounted APIs, and the connections to them. */
+/** The mounted APIs, and the connection pools for them. */
 export class ApiProxy {
   readonly #upstreams: Upstream[];
-  readonly #connections: Pools;
+  readonly #pools: Pools;
 
-  constructor({ apis, limits }: Pick<Config, 'apis' | 'limits'>, parts: ProxyParts) {
-    const connections = (this.#connections = new Pools(limits.apiTimeoutSeconds));
+  constructor(apis: Api[], timeoutSeconds: number, parts: ProxyParts) {
+    const pools = (this.#pools = new Pools(timeoutSeconds));
     const batcher = new WriteBatcher();
-    this.#upstreams = mountApis(apis, parts.providers).map((api) => ({
+    this.#upstreams = apis.map((api) => ({
       parts,
       api,
-      gate: new Gate(api, parts),
-      connections,
+      pools,
       batcher,
     }));
   }
@@ -35,6 +32,6 @@ export class ApiProxy {
   }
 
   close(): Promise<void> {
-    return this.#connections.close();
+    return this.#pools.close();
   }
 }

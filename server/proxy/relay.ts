@@ -9,7 +9,7 @@ const SMALL_CHUNK = 8192;
 
 type Controller = Dispatcher.DispatchController;
 
-/** What a relay leaves to the call that it serves. */
+/** The callbacks that a relay makes to its call. */
 export interface RelayHooks {
   /** The headers to answer with, or nothing if the call has been sent again instead. */
   onHead(status: number, headers: IncomingHttpHeaders): IncomingHttpHeaders | undefined;
@@ -48,7 +48,7 @@ export class Relay implements Dispatcher.DispatchHandler {
     this.batcher.hold(this.res);
     this.res.writeHead(status, streamOf(this.res) ? inSingleLines(headers) : headers);
     this.#begun = true;
-    // These have no body. If one states a length, undici would take it for a body cut short.
+    // These have no body. If they state a length, undici would report a truncated body.
     const bodiless = status === 204 || status === 304 || this.res.req.method === 'HEAD';
     if (bodiless) return this.onResponseEnd();
     // A reply of unknown length may be an event stream, whose first bytes are a long way off. An

@@ -2,7 +2,7 @@ import { ServerResponse, type IncomingHttpHeaders, type IncomingMessage } from '
 import type { Socket } from 'node:net';
 import { pipeline, type Duplex } from 'node:stream';
 
-/** The reply to a WebSocket handshake: an ordinary one, so that it takes the ordinary path. */
+/** Wraps a WebSocket handshake's socket in a reply, so that it can be handled like any other request. */
 export class HandshakeResponse extends ServerResponse {
   constructor(req: IncomingMessage, socket: Duplex, head: Buffer) {
     super(req);
@@ -19,7 +19,7 @@ export function isWebSocket({ method, headers }: IncomingMessage): boolean {
   return method === 'GET' && headers.upgrade?.toLowerCase() === 'websocket';
 }
 
-/** The reply that Node has given this connection to, until that is finished. */
+/** The unfinished reply that is using this socket, if there is one. */
 export function replyOn(socket: Duplex): ServerResponse | undefined {
   return (socket as { _httpMessage?: ServerResponse | null })._httpMessage ?? undefined;
 }
@@ -29,7 +29,7 @@ export function tunnel(res: ServerResponse, headers: IncomingHttpHeaders, api: D
   const browser = res.req.socket;
   res.writeHead(101, { ...headers, connection: 'Upgrade', upgrade: 'websocket' }).flushHeaders();
   browser.setNoDelay(true);
-  // It is both ends of the pipeline, whose listeners with those of TLS pass Node's warning mark.
+  // The socket is both ends of the pipeline. With TLS, that adds more listeners than Node expects.
   browser.setMaxListeners(20);
   pipeline(browser, api, browser, () => {
     browser.destroy();

@@ -4,7 +4,7 @@ import { streamOf } from '../http/http2.js';
 
 /**
  * Holds the replies that begin in one turn of the event loop, and sends them back to back at its
- * end. A small reply then takes one system call, and those cost less in a row than spread out.
+ * end. A small reply then takes one system call, and system calls cost less in a row.
  */
 export class WriteBatcher {
   readonly #corked: Socket[] = [];
@@ -14,7 +14,7 @@ export class WriteBatcher {
   /** Keeps what is written to this reply until the end of the turn. */
   hold(res: ServerResponse): void {
     const { socket } = res;
-    // A pipelined request has no socket yet, and Node itself holds its reply. HTTP/2 shares its own.
+    // A pipelined request has no socket yet, and Node itself holds its reply. An HTTP/2 socket is shared.
     if (!socket || streamOf(res)) return;
     socket.cork();
     this.#corked.push(socket);

@@ -1,94 +1,39 @@
-import Router from '@koa/router';
+import type Router from '@koa/router';
 import Koa from 'koa';
+import { createSession } from 'koa-session';
 import { CloakroomError } from '../../shared/errors.js';
-import { CALLBACK_ROUTE } from '../../shared/names.js';
-import type { Config } from '../config/schema.js';
-import type { BindingRoutes } from '../features/binding/routes.js';
-import type { DropInParts } from '../features/npr/drop-in.js';
-import { nprProxyRoutes } from '../features/npr/routes.js';
-import { PairingRoutes, type ActivationParts } from '../features/pairing/routes.js';
-import type { Redemptions } from '../flows/login/redemptions.js';
-import { TicketCookie } from '../http/tickets/ticket-cookie.js';
+import type { Monitor } from '../base/monitor.js';
+import { TICKET_SECONDS } from '../http/cookies.js';
+import type { Origins } from '../http/origins.js';
+import type { TicketContents } from '../http/tickets/codec.js';
 import type { Tickets } from '../http/tickets/tickets.js';
-import type { AuthApp, EntranceParts } from './auth-routes.js';
-import { healthRoute } from './health.js';
-import { Attempts } from './login/attempts.js';
-import { Callbacks } from './login/callback.js';
-import { connectRoutes, type ConnectParts } from './login/connect.js';
-import { deviceRoutes, type DeviceParts } from './login/device.js';
-import { LoginResponses } from './login/responses.js';
-import { loginRoute, type LoginParts } from './login/start.js';
-import { logoutRoutes, type LogoutParts } from './logout.js';
-import { actionWrapper, answerErrors, refuseMethod } from './middleware.js';
-import { scriptRoutes } from './scripts.js';
-import { sessionRoutes, type SessionParts } from './session.js';
-import { ticketSession } from './ticket-session.js';
-import { userSessionRoutes, type DevicesParts } from './user-sessions.js';
-import { VERIFY_ROUTE } from './verify.js';
-import { stringsRoute } from './widget-strings.js';
+import { TicketCookie } from '../http/tickets/transports.js';
+import type { AuthApp } from './auth-routes.js';
+import { answerErrors, refuseMethod } from './middleware.js';
 
-/** What the routes need between them, less the helpers that are made here. */
-export type AppParts = Omit<
-  LoginParts &
-    SessionParts &
-    LogoutParts &
-    DeviceParts &
-    DevicesParts &
-    ActivationParts &
-    EntranceParts &
-    ConnectParts &
-    DropInParts,
-  'action' | 'attempts' | 'responses' | 'callbacks'
-> & { binding?: BindingRoutes; redemptions: Redemptions };
+interface Parts {
+  origins: Origins;
+  tickets: Tickets;
+  monitor: Monitor;
+}
 
-export function createAuthApp(config: Config, given: AppParts): AuthApp {
-  const { addresses, verifier, origins, cookies, tickets, providers, monitor, limits } = given;
-  const attempts = new Attempts(cookies, config.secrets, limits.pendingLogins);
-  const activation = new PairingRoutes(config.pairing, { ...given, attempts });
-  const responses = new LoginResponses({ ...given, attempts, activation });
-  const callbacks = new Callbacks({ ...given, attempts, responses });
-  const action = actionWrapper(origins, limits.bodyBytes);
-  const parts = { ...given, attempts, responses, callbacks, action };
-
-  const router = new Router({ prefix: config.basePath, sensitive: true });
-  loginRoute(router, parts);
-  router.register(`${CALLBACK_ROUTE}/:provider`, ['GET', 'POST'], (ctx) =>
-    callbacks.handle(
-      ctx,
-      providers.all.filter(({ name }) => name === ctx.params.provider),
-    ),
-  );
-  sessionRoutes(router, parts);
-  given.binding?.mount(router);
-  logoutRoutes(router, parts);
-  deviceRoutes(router, parts);
-  userSessionRoutes(router, parts);
-  if (providers.all.some(({ deviceLogin }) => deviceLogin === 'paired')) activation.mount(router);
-  connectRoutes(router, parts);
-  router.get(VERIFY_ROUTE, (ctx) => {
-    ctx.respond = false;
-    return verifier.answer(ctx.req, ctx.res, ctx.search);
-  });
-  stringsRoute(router);
-  scriptRoutes(router);
-  healthRoute(router, parts);
-
-  // The BFF's own, since koa-session binds to an app once and the host may have its own.
+/** `router` has the routes under basePath. `others` answer the remaining paths, and run first. */
+export function createAuthApp(
+  router: Router,
+  others: Koa.Middleware[],
+  { origins, tickets, monitor }: Parts,
+): AuthApp {
+  // The BFF has its own app, since koa-session binds to an app once and the host may use it too.
   const app = new Koa();
   const transport = tickets.cookieTransport;
   app.use(
     transport instanceof TicketCookie ? ticketSession(app, transport) : recordCookies(tickets),
   );
   app.use(answerErrors(origins, monitor));
-  if (config.nprProxy) app.use(nprProxyRoutes(parts, config.nprProxy, config));
-  app.use((ctx, next) => {
-    if (addresses.isShort(ctx.path)) return activation.forward(ctx);
-    const owners = addresses.callbackOwners(ctx.path);
-    return owners ? callbacks.handle(ctx, owners) : next();
-  });
+  for (const middleware of others) app.use(middleware);
   app.use(router.routes());
   app.use(refuseUnrouted(router));
-  // What is left to reach Koa is a browser hanging up, which is nobody's fault.
+  // The only errors that still reach Koa are from browsers that hang up.
   app.silent = true;
 
   const callback = app.callback();
@@ -96,6 +41,27 @@ export function createAuthApp(config: Config, given: AppParts): AuthApp {
     const { url } = req;
     req.url = target;
     void callback(req, res).finally(() => (req.url = url));
+  };
+}
+
+/** Has koa-session write the ticket's cookie. Its session holds nothing but the ticket's id. */
+function ticketSession(app: Koa, transport: TicketCookie): Koa.Middleware {
+  const { codec, cookies } = transport;
+  const options = {
+    ...cookies.attributes,
+    key: cookies.name,
+    sameSite: cookies.sameSite,
+    maxAge: TICKET_SECONDS * 1000,
+    signed: false,
+    encode: (contents: TicketContents) => codec.encode(contents),
+    decode: (text: string) => ({ id: codec.decode(text)?.ticket?.id }),
+  };
+  const session = createSession(options, app) as Koa.Middleware;
+  return (ctx, next) => {
+    // publicUrl says whether the site is on HTTPS. Behind a TLS terminator, the socket cannot.
+    ctx.cookies.secure = cookies.attributes.secure;
+    transport.writeWith(ctx.res, (ticket) => (ctx.session = ticket ? { id: ticket.id } : null));
+    return session(ctx, next);
   };
 }
 

@@ -1,61 +1,69 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { asCloakroomError } from '../base/errors.js';
-import type { Config } from '../config/schema.js';
+import type { Monitor } from '../base/monitor.js';
 import type { Site } from '../config/site.js';
-import { sendError } from '../http/errors.js';
-import { cutOff } from '../http/http2.js';
-import { pathOf } from '../http/paths.js';
-import type { Providers } from '../oauth/providers.js';
-import { Addresses } from './addresses.js';
-import { Verifier, VERIFY_ROUTE, type VerifyParts } from './verify.js';
+import { failRequest } from '../http/errors.js';
+import { isUnder, pathOf } from '../http/paths.js';
+import type { Provider } from '../oauth/types.js';
+import { VERIFY_ROUTE, type Verifier } from './verify.js';
 
-/** Answers a call to a route. A `target` is the request's path and query, less publicUrl's sub-path. */
+const AUTHORIZATION_RESPONSE = /[?&](?:code|state|error)=/;
+
+/** Answers a call to a route. `target` is the request's path and query, without publicUrl's sub-path. */
 export type AuthApp = (req: IncomingMessage, res: ServerResponse, target: string) => void;
 
-/** What the entrance has made, and the app uses too. */
-export interface EntranceParts {
-  addresses: Addresses;
+interface Parts {
   verifier: Verifier;
+  monitor: Monitor;
+  callbackPaths: Map<string, Provider[]>;
+  /** Tests for the paths outside basePath that features answer. */
+  featurePaths: ((path: string) => boolean)[];
+  loadApp(): Promise<AuthApp>;
 }
 
-/** The way in to everything but the proxy. It loads the Koa app when a request first needs that. */
+/** Says which requests are for the routes, and loads the Koa app when one first needs it. */
 export class AuthRoutes {
-  readonly #own: EntranceParts;
   readonly #verifyPath: string;
   #app?: Promise<AuthApp>;
 
   constructor(
-    config: Config,
-    private readonly parts: VerifyParts & { site: Site; providers: Providers },
-    private readonly loadApp: (own: EntranceParts) => Promise<AuthApp>,
+    private readonly basePath: string,
+    private readonly parts: Parts,
   ) {
-    const addresses = new Addresses(config, parts.site, parts.providers);
-    this.#own = { addresses, verifier: new Verifier(parts) };
-    this.#verifyPath = config.basePath + VERIFY_ROUTE;
+    this.#verifyPath = basePath + VERIFY_ROUTE;
   }
 
   owns(target: string, method?: string): boolean {
-    return this.#own.addresses.includes(target, method);
+    const { callbackPaths, featurePaths } = this.parts;
+    const path = pathOf(target);
+    if (isUnder(path, this.basePath) || featurePaths.some((owns) => owns(path))) return true;
+    // A `redirectUri` may also be one of the site's pages. Only the provider's responses there are ours.
+    return callbackPaths.has(path) && (method === 'POST' || AUTHORIZATION_RESPONSE.test(target));
   }
 
   handle(req: IncomingMessage, res: ServerResponse, target: string): void {
-    // As reverse proxies ask it. Any other form of the call takes the long way, through Koa.
+    const { verifier, monitor, loadApp } = this.parts;
+    // This is how reverse proxies call `/verify`. Any other form of the call goes through Koa.
     if (req.method === 'GET' && !req.headers.origin && pathOf(target) === this.#verifyPath) {
-      return void this.#own.verifier.answer(req, res, target.slice(this.#verifyPath.length));
+      return void verifier.answer(req, res, target.slice(this.#verifyPath.length));
     }
-    (this.#app ??= this.loadApp(this.#own)).then(
+    (this.#app ??= loadApp()).then(
       (app) => res.headersSent || app(req, res, target),
       (error) => {
         this.#app = undefined;
-        this.fail(res, error);
+        failRequest(monitor, res, error);
       },
     );
   }
+}
 
-  /** Reports an error that has no caller left to catch it, and ends the reply. */
-  fail(res: ServerResponse, error: unknown): void {
-    this.parts.monitor.failed('request', undefined, error);
-    if (!res.headersSent) sendError(res, asCloakroomError(error));
-    else if (!res.writableEnded) cutOff(res);
+/** The providers that have a `redirectUri` of their own, by its path. */
+export function callbackPathsOf(providers: Provider[], { subPath }: Site): Map<string, Provider[]> {
+  const paths = new Map<string, Provider[]>();
+  for (const provider of providers) {
+    const pathname = URL.parse(provider.redirectUri ?? '')?.pathname;
+    if (pathname === undefined) continue;
+    const path = isUnder(pathname, subPath) ? pathname.slice(subPath.length) : pathname;
+    paths.set(path, [...(paths.get(path) ?? []), provider]);
   }
+  return paths;
 }

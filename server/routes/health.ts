@@ -2,10 +2,10 @@ import type Router from '@koa/router';
 import type { Store } from '../config/extensions.js';
 import { randomId } from '../sessions/keys.js';
 
-/** How long one trial write speaks for, in milliseconds. Anyone may call this route. */
+/** Anyone may call this route, so it makes at most one trial write in this many milliseconds. */
 const TRIAL_INTERVAL = 2000;
 
-export function healthRoute(router: Router, { store }: { store: Store }): void {
+export function healthRoute(router: Router, store: Store): void {
   let trial = { at: -Infinity, written: Promise.resolve(true) };
 
   router.get('/health', async (ctx) => {

@@ -6,7 +6,6 @@ import type { Config } from '../config/schema.js';
 import type { Site } from '../config/site.js';
 import type { Logouts } from '../flows/logout/logouts.js';
 import { readFields, textField } from '../http/body.js';
-import type { CallerReader } from '../http/caller.js';
 import type { RequestContexts } from '../http/contexts.js';
 import type { RateLimiter } from '../http/rate-limit.js';
 import { resolveReturnTo } from '../http/return-to.js';
@@ -15,7 +14,7 @@ import type { Providers } from '../oauth/providers.js';
 import type { Sessions } from '../sessions/sessions.js';
 import type { ActionWrapper } from './middleware.js';
 
-export interface LogoutParts {
+interface Parts {
   action: ActionWrapper;
   site: Site;
   limits: Config['limits'];
@@ -25,10 +24,9 @@ export interface LogoutParts {
   contexts: RequestContexts;
   tickets: Tickets;
   rateLimit: RateLimiter;
-  callerOf: CallerReader;
 }
 
-export function logoutRoutes(router: Router, parts: LogoutParts): void {
+export function logoutRoutes(router: Router, parts: Parts): void {
   const { tickets, providers, sessions, site, limits } = parts;
 
   router.post(
@@ -43,7 +41,7 @@ export function logoutRoutes(router: Router, parts: LogoutParts): void {
       // A second cookie of the same name, which ours cannot clear, must not keep the user signed in.
       for (const other of tickets.read(ctx.req)) {
         if (other.id !== ticket?.id)
-          await parts.logouts.leave({ ...context, ticket: other, proven: false }, only);
+          await parts.logouts.endOwn({ ...context, ticket: other }, only);
       }
 
       if (ticket && only && (await sessions.read(ticket))) tickets.renew(ctx.res, ticket);
@@ -55,7 +53,7 @@ export function logoutRoutes(router: Router, parts: LogoutParts): void {
   // The provider calls this, not a browser. The token's signature is its proof.
   router.post('/backchannel-logout/:provider', async (ctx) => {
     const provider = providers.pick(ctx.params.provider);
-    await parts.rateLimit('backchannelLogout', parts.callerOf(ctx.req).address);
+    await parts.rateLimit('backchannelLogout', parts.contexts.callerOf(ctx.req).address);
     const token = textField(await readFields(ctx.req, limits.bodyBytes), 'logout_token');
     if (!token) throw new CloakroomError('invalid_request', 'The form has no "logout_token".');
     await parts.logouts.backchannelLogout(provider, token);

@@ -24,9 +24,9 @@ export function answerErrors(origins: Origins, monitor: Monitor): Middleware {
 /** Gives the reply a failure's status and headers, and leaves the body to the caller. */
 export function setFailure(monitor: Monitor, ctx: Context, thrown: unknown): CloakroomError {
   const error = asCloakroomError(thrown);
-  // A route that finds the host has answered is at no fault.
+  // The host has answered first, so there is nothing to report or to set.
   if ((thrown as NodeJS.ErrnoException | undefined)?.code === 'ERR_HTTP_HEADERS_SENT') return error;
-  // Failures of our own kind were reported where they happened.
+  // A `CloakroomError` was reported where it happened.
   if (error !== thrown || error.code === 'body_consumed')
     monitor.failed('request', undefined, error);
   ctx.status = statusOf(error);

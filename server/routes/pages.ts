@@ -25,7 +25,7 @@ try { new BroadcastChannel('${CHANNEL}').postMessage(outcome) } catch (e) {}
 try { opener.postMessage(outcome, data.origin) } catch (e) {}
 close();`;
 
-/** What a page is allowed. Browsers hold each redirect that answers a form to the form's rule. */
+/** A page's Content-Security-Policy. Browsers apply `forms` to every redirect after a form's POST too. */
 interface ContentPolicy {
   style: string;
   script?: string;
@@ -77,25 +77,6 @@ export function outagePage(res: ServerResponse, error: Failure): string {
   return render(res, {
     title: 'This page cannot be shown just now',
     html: `${explain({ message, code: error.code })}<p><a href="">Try again</a></p>`,
-  });
-}
-
-/** For a device-bound session that came without its proof. The reload brings one. */
-export function provingPage(res: ServerResponse): string {
-  res.setHeader('refresh', '1');
-  return render(res, {
-    title: 'Checking this device',
-    html: '<p>The page will load in a moment.</p>',
-  });
-}
-
-/** For when the reloads have brought none. */
-export function unprovenPage(res: ServerResponse, loginUrl: string): string {
-  return render(res, {
-    title: 'This device could not be confirmed',
-    html:
-      '<p>Your sign-in holds only on the device where you made it, and this browser has not shown that it is that one.</p>' +
-      `<p><a href="${escape(loginUrl)}">Sign in again</a> <a class="quiet" href="">Try again</a></p>`,
   });
 }
 
@@ -159,7 +140,7 @@ export function setPageHeaders(
   res.setHeader('content-type', 'text/html; charset=utf-8');
 }
 
-function render(res: ServerResponse, { title, html, script, forms }: Page): string {
+export function render(res: ServerResponse, { title, html, script, forms }: Page): string {
   setPageHeaders(res, { style: STYLE, script, forms });
   return `<!doctype html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">

@@ -6,38 +6,43 @@ import {
   PROVIDER_HEADER,
   REFRESH_ROUTE,
   SESSION_ROUTE,
+  TENANT_ROUTE,
   TOKEN_ROUTE,
 } from '../../shared/names.js';
 import type { AccessToken, Session } from '../../shared/wire.js';
-import type { Proofs } from '../features/binding/proofs.js';
+import { loginRequired } from '../base/errors.js';
 import type { Access } from '../flows/access/access.js';
-import { expiresIn, sessionStatus } from '../flows/access/status.js';
-import type { RequestContext } from '../flows/context.js';
+import { expiresIn } from '../flows/access/status.js';
+import { connectionTo, type RequestContext } from '../flows/context.js';
+import { chooseTenant } from '../flows/login/tenant.js';
 import type { FreshTokens } from '../flows/refresh/fresh-tokens.js';
 import { textField, type Fields } from '../http/body.js';
+import type { CheckReplies } from '../http/check-replies.js';
 import type { RequestContexts } from '../http/contexts.js';
 import { errorHeaders } from '../http/errors.js';
 import type { RateLimiter } from '../http/rate-limit.js';
 import type { Tickets } from '../http/tickets/tickets.js';
 import type { Providers } from '../oauth/providers.js';
+import type { Sessions } from '../sessions/sessions.js';
 import type { Attempts } from './login/attempts.js';
 import type { ActionWrapper } from './middleware.js';
 
-export interface SessionParts {
+interface Parts {
   action: ActionWrapper;
   providers: Providers;
   access: Access;
   freshTokens: FreshTokens;
   contexts: RequestContexts;
   tickets: Tickets;
-  proofs?: Proofs;
+  sessions: Sessions;
   attempts: Attempts;
   rateLimit: RateLimiter;
+  checkReplies?: CheckReplies;
 }
 
-/** The routes that report on a live session and keep it so. */
-export function sessionRoutes(router: Router, parts: SessionParts): void {
-  const { action, providers, freshTokens, contexts, tickets, attempts, rateLimit } = parts;
+/** The routes that report on a live session, or change it. */
+export function sessionRoutes(router: Router, parts: Parts): void {
+  const { action, providers, access, freshTokens, contexts, tickets, attempts, rateLimit } = parts;
 
   router.get(SESSION_ROUTE, async (ctx) => {
     const attempt = textField(ctx.query, 'attempt');
@@ -49,10 +54,14 @@ export function sessionRoutes(router: Router, parts: SessionParts): void {
     REFRESH_ROUTE,
     action(async (ctx, body): Promise<Session> => {
       const provider = providers.pick(textField(body, 'provider'));
-      // Whoever's session it is, the reply tells the page.
+      // `shown` is ignored: if the session is now someone else's, the reply tells the page.
       const context = { ...(await contexts.of(ctx.req)), shown: undefined };
-      await freshTokens.replace(context, provider, refusedGeneration(body), ({ key }) =>
-        rateLimit('refresh', key),
+      const refused = refusedGeneration(body);
+      const connection = connectionTo(provider, await access.connections(context, provider));
+      const { ticket } = context;
+      if (!ticket || !connection) throw loginRequired();
+      await freshTokens.replace({ ...context, ticket }, { provider, connection }, refused, () =>
+        rateLimit('refresh', ticket.key),
       );
       return currentSession(parts, ctx, context);
     }),
@@ -67,27 +76,39 @@ export function sessionRoutes(router: Router, parts: SessionParts): void {
         throw new CloakroomError('token_not_exposed', message);
       }
       const context = await contexts.of(ctx.req);
-      const { tokens, generation } = await freshTokens.connection(context, provider);
+      const { tokens, generation } = await access.requireToken(context, provider);
       tickets.renew(ctx.res, context.ticket);
       ctx.set({ [PROVIDER_HEADER]: provider.name, [GENERATION_HEADER]: `${generation}` });
       return { accessToken: tokens.accessToken, expiresIn: expiresIn(tokens) };
     }),
   );
+
+  router.post(
+    TENANT_ROUTE,
+    action(async (ctx, body): Promise<Session> => {
+      const provider = providers.pick(textField(body, 'provider'));
+      const context = await contexts.of(ctx.req);
+      const connection = connectionTo(provider, await access.connections(context, provider));
+      if (!context.ticket || !connection) throw loginRequired();
+      await chooseTenant(parts.sessions, context.ticket, provider, textField(body, 'tenant'));
+      return currentSession(parts, ctx, context);
+    }),
+  );
 }
 
-export async function currentSession(
-  { access, tickets, proofs }: Pick<SessionParts, 'access' | 'tickets' | 'proofs'>,
+async function currentSession(
+  { access, tickets, checkReplies }: Parts,
   ctx: Context,
   context: RequestContext,
 ): Promise<Session> {
-  const standing = await access.standing(context);
-  if (standing.connections.length > 0) tickets.renew(ctx.res, context.ticket);
-  if (standing.doubt) {
-    // To anyone else it is signed out. The SDK tries again, by when the browser has a new proof.
-    ctx.set(errorHeaders(standing.doubt));
-    proofs?.clear(ctx.res);
+  const { session, checkError } = await access.status(context);
+  if (Object.keys(session.connections).length > 0) tickets.renew(ctx.res, context.ticket);
+  if (checkError) {
+    // The body says "signed out". These headers tell the SDK to ask again.
+    ctx.set(errorHeaders(checkError));
+    checkReplies?.reset(ctx.res);
   }
-  return sessionStatus(standing);
+  return session;
 }
 
 function refusedGeneration({ generation }: Fields): number | undefined {

@@ -6,17 +6,14 @@ import { textField } from '../http/body.js';
 import type { RequestContexts } from '../http/contexts.js';
 import type { ActionWrapper } from './middleware.js';
 
-export interface DevicesParts {
+interface Parts {
   action: ActionWrapper;
   userSessions: UserSessions;
   contexts: RequestContexts;
 }
 
-/** Where a person is signed in. */
-export function userSessionRoutes(
-  router: Router,
-  { action, userSessions, contexts }: DevicesParts,
-): void {
+/** The routes by which a user lists and ends their sessions on other devices. */
+export function userSessionRoutes(router: Router, { action, userSessions, contexts }: Parts): void {
   router.get(SESSIONS_ROUTE, async (ctx) => {
     ctx.body = { sessions: await userSessions.list(await contexts.of(ctx.req)) };
   });

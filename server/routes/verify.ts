@@ -1,19 +1,18 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { PROVIDER_HEADER } from '../../shared/names.js';
 import type { User } from '../../shared/wire.js';
-import { asText } from '../base/data.js';
 import { asCloakroomError } from '../base/errors.js';
 import type { Monitor } from '../base/monitor.js';
 import type { Config } from '../config/schema.js';
-import { notAllowed, type Access } from '../flows/access/access.js';
-import type { ProviderConnection } from '../flows/access/policies.js';
-import { isEmailVerified } from '../flows/access/rules.js';
+import type { Access } from '../flows/access/access.js';
+import { groupsOf, isEmailVerified } from '../flows/access/rules.js';
+import type { ProviderConnection } from '../flows/context.js';
 import type { RequestContexts } from '../http/contexts.js';
 import { OWN_HEADERS, sendError } from '../http/errors.js';
 import type { Tickets } from '../http/tickets/tickets.js';
 import type { StoredConnection } from '../sessions/record.js';
 
-export interface VerifyParts {
+interface Parts {
   limits: Config['limits'];
   access: Access;
   contexts: RequestContexts;
@@ -33,14 +32,14 @@ export class Verifier {
   /** Worked out once for each record, rather than for each request. */
   readonly #headers = new WeakMap<StoredConnection, Record<string, string>>();
 
-  constructor(private readonly parts: VerifyParts) {}
+  constructor(private readonly parts: Parts) {}
 
   async answer(req: IncomingMessage, res: ServerResponse, query: string): Promise<void> {
     const { access, contexts, tickets, monitor } = this.parts;
     try {
       // Few reverse proxies pass on a cookie from here.
-      const signIn = await access.require(await contexts.aside(req));
-      if (query) checkGroups(signIn.connection.user, new URLSearchParams(query).getAll('group'));
+      const context = await contexts.of(req, 'a later reply');
+      const signIn = await access.requireUser(context, undefined, groupsIn(query));
       tickets.sync(res);
       if (!res.headersSent) res.writeHead(200, this.#headersOf(signIn)).end(BODY);
     } catch (thrown) {
@@ -72,7 +71,7 @@ export class Verifier {
     return headers;
   }
 
-  /** All or nothing: a list cut short would mislead, and one too long makes nginx fail the request. */
+  /** All or nothing: a list cut short would mislead, and a list that is too long makes nginx fail the request. */
   #groupsHeader(user: User): string | undefined {
     const { limits, monitor } = this.parts;
     const text = groupsOf(user)
@@ -87,15 +86,11 @@ export class Verifier {
   }
 }
 
-function checkGroups(user: User | undefined, named: string[]): void {
-  if (named.length === 0) return;
+function groupsIn(query: string): string[] | undefined {
+  const named = query ? new URLSearchParams(query).getAll('group') : [];
+  if (named.length === 0) return undefined;
   // A value may be a list, or one name with commas in it.
-  const wanted = named.flatMap((value) => [value, ...value.split(',')]).filter(Boolean);
-  if (!groupsOf(user).some((group) => wanted.includes(group))) throw notAllowed();
-}
-
-function groupsOf(user: User | undefined): string[] {
-  return [user?.groups].flat().flatMap((group) => asText(group) ?? []);
+  return named.flatMap((value) => [value, ...value.split(',')]).filter(Boolean);
 }
 
 /** Names and emails are not ASCII, so they are percent-encoded. */

@@ -2,16 +2,33 @@ import { CloakroomError } from '../../shared/errors.js';
 import { mapValues } from '../base/data.js';
 import { revisionOf, type Envelopes } from './envelope.js';
 import type { Ref } from './keys.js';
-import type { EndedScope, RecordStore } from './record-store.js';
+import {
+  DURABLE,
+  type Delivery,
+  type EndedScope,
+  type RecordStore,
+  type WriteGuarantee,
+} from './record-store.js';
 import type { SessionRecord, StoredConnection } from './record.js';
 import type { LocalStore } from './stores/shared.js';
 
-/** What three cookies hold, once the ticket has its share. */
+/** The room that three cookies have for a record, after the ticket. */
 const MAX_LENGTH = 11_500;
 /** Marks a record as deleted, since the browser's copy cannot be taken away from here. */
 const DELETED = 'deleted';
 const DELETED_TTL = 86_400_000;
 const REPLYING = 'replying';
+
+const UNTIL_RESTART: WriteGuarantee = { isDurable: false };
+const LOST: WriteGuarantee = {
+  isDurable: false,
+  refusal: () =>
+    new CloakroomError(
+      'unsupported',
+      'The token has expired. With the cookie store, a new one would be lost here, since this process ' +
+        'cannot set a cookie. Call the API from the page, or set store to "file:DIR" or a Redis URL.',
+    ),
+};
 
 /** A ref that brings the browser's copy of its record, which may be out of date. */
 export interface CarriedRef extends Ref {
@@ -45,7 +62,7 @@ export class CookieStore implements RecordStore {
     return { ...ref, carried: await this.fit(ref, envelope) };
   }
 
-  /** The latest record, less the access tokens that do not fit. Only this process then has those. */
+  /** The latest record, without any access tokens that do not fit. Those stay in this process. */
   forBrowser(ref: Ref): string | undefined {
     const whole = this.get(ref);
     if (!whole || fits(whole)) return whole;
@@ -59,31 +76,32 @@ export class CookieStore implements RecordStore {
     void this.changes.swap(endedKeyOf(ref), undefined, `${revision}`, DELETED_TTL);
   }
 
-  /** If this copy has ended: the last revision that has. */
+  /** If the browser's copy has ended, gives the highest revision that has ended. */
   endedUpTo(ref: CarriedRef): number | undefined {
     const revision = Number(this.changes.get(endedKeyOf(ref)));
     return revisionOf(ref.carried ?? '') <= revision ? revision : undefined;
   }
 
-  /** Whether this process answers browsers itself, and so can hand them what it has changed. */
-  get isReplying(): boolean {
-    return this.changes.get(REPLYING) !== undefined;
+  /** A change lives only in this process until a reply takes it to the browser. */
+  guarantee(delivery: Delivery): WriteGuarantee {
+    if (delivery === 'this reply') return DURABLE;
+    return delivery === 'a later reply' || this.changes.get(REPLYING) ? UNTIL_RESTART : LOST;
   }
 
-  /** Kept beside the changes, since a framework may run several BFFs over those. */
+  /** Records that this process answers browsers. A framework may run several BFFs that share `changes`. */
   noteReply(): void {
-    if (!this.isReplying)
+    if (!this.changes.get(REPLYING))
       void this.changes.swap(REPLYING, undefined, 'yes', Number.MAX_SAFE_INTEGER);
   }
 
-  /** A login has to fit with its own access token. An API's can be asked for again. */
+  /** A login has to fit with its own access token. An API's token can be dropped and asked for again. */
   async fit(ref: Ref, envelope: string): Promise<string> {
     const fitting = fits(envelope) ? envelope : await this.#cut(ref, envelope, [noApiTokens]);
     if (!fitting) throw tooLarge(envelope);
     return fitting;
   }
 
-  /** The same revision after the first of `cuts` that makes it fit, if any does. */
+  /** Tries `cuts` in order, and gives the first result that fits. The revision stays the same. */
   async #cut({ key }: Ref, envelope: string, cuts: Cut[]): Promise<string | undefined> {
     const session = (await this.envelopes.open<SessionRecord>(key, envelope))?.value;
     if (!session) return undefined;
@@ -111,7 +129,7 @@ type Cut = (connection: StoredConnection) => StoredConnection;
 
 const noApiTokens: Cut = (connection) => ({ ...connection, apiTokens: undefined });
 
-/** A token that can be refreshed is left as one that has just expired, after as long a life. */
+/** Replaces a token that can be refreshed with an empty one of the same lifetime that has just expired. */
 const noAccessTokens: Cut = (connection) => {
   const { tokens } = connection;
   if (!tokens.refreshToken) return noApiTokens(connection);

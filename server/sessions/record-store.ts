@@ -1,27 +1,42 @@
+import type { CloakroomError } from '../../shared/errors.js';
 import type { Store } from '../config/extensions.js';
 import type { Ref } from './keys.js';
 
-/**
- * Where sealed records lie: in the store or, for the cookie store's sessions, in browsers. Nothing
- * above this seam can tell which.
- */
+/** Where sealed records are kept: in the configured `Store` or, with the cookie store, in browsers. */
 export interface RecordStore extends Pick<Store, 'add' | 'remove' | 'list'> {
   /**
-   * What a change adds to the revision, where processes may each change a copy of one record and the
-   * highest revision wins. A minor change adds 1, so that none outranks a new refresh token.
+   * What a change adds to the revision, if processes change their own copies and the highest revision
+   * wins. A minor change adds only 1, so that it never outranks a new refresh token.
    */
   readonly revisionStep?: number;
   get(ref: Ref): ReturnType<Store['get']>;
   swap(ref: Ref, expected: string, next: string | undefined, ttl: number): Promise<boolean>;
-  /** Leaves alone a record that is already there. Only the ref that it gives is sure to find it. */
+  /** Does not overwrite an existing record. Use the returned ref to read the new one. */
   create<R extends Ref>(ref: R, envelope: string, ttl: number): Promise<R>;
-  /** Throws `session_too_large` for a record that could not be kept for long. */
+  guarantee(delivery: Delivery): WriteGuarantee;
+  /** Throws `session_too_large` for a record that is too large to keep. */
   fit?(ref: Ref, envelope: string): Promise<string>;
-  /** Hears that a record was deleted without its browser having asked, and so without its knowing. */
+  /** Called when a session was deleted without its browser's knowledge. */
   noteEnded?(ref: Ref, scope: EndedScope): void;
 }
 
-/** A dead refresh token ends only this copy of a session, since a later one may have a live token. */
+/**
+ * Which reply could take a changed session to the browser. It is `unknown` for host code, such as a
+ * server component, that may run in a process from which the browser never gets a reply.
+ */
+export type Delivery = 'this reply' | 'a later reply' | 'unknown';
+
+/** What a store can promise about a change to a session. */
+export interface WriteGuarantee {
+  /** Whether the change would outlast this process. */
+  isDurable: boolean;
+  /** Set if the change would be lost altogether. Gives the error to throw instead of refreshing. */
+  refusal?(): CloakroomError;
+}
+
+export const DURABLE: WriteGuarantee = { isDurable: true };
+
+/** A dead refresh token ends only this copy of a session, since a later copy may have a live token. */
 export type EndedScope = 'this copy' | 'every copy';
 
 export function recordStoreOf(store: Store): RecordStore {
@@ -32,6 +47,7 @@ export function recordStoreOf(store: Store): RecordStore {
       await store.swap(ref.key, undefined, envelope, ttl);
       return ref;
     },
+    guarantee: () => DURABLE,
     add: (set, member, ttl) => store.add(set, member, ttl),
     remove: (set, member) => store.remove(set, member),
     list: (set) => store.list(set),

@@ -1,12 +1,11 @@
-import type { JWK } from 'jose';
 import type { Grant, Tokens } from '../base/grant.js';
 
 /** A session's link to one provider, tokens included. */
 export interface StoredConnection extends Grant {
-  /** Random, and new at each login. Absent from what was stored before this was recorded. */
+  /** Random, and new at each login. Absent from older records. */
   id?: string;
   generation: number;
-  /** Set while a review has no answer. It then takes the place of the token's expiry. */
+  /** Set while a check of its claims has no answer. It then takes the place of the token's expiry. */
   confirmedUntil?: number;
   /** The claims that `bff.requireUser` has judged, which no configuration names. */
   watched?: string[];
@@ -22,20 +21,19 @@ export interface ApiToken extends Pick<
   generation: number;
 }
 
-/** What a session's user can know its device by. */
+/** Lets a user recognise a device in the list of their sessions. */
 export interface DeviceLabel {
   kind: 'browser' | 'device';
   userAgent?: string;
 }
 
-/** What is sealed for each session. Times are epoch milliseconds. */
+/** What is sealed for each session. Times are epoch milliseconds. A feature may add fields. */
 export interface SessionRecord {
   createdAt: number;
   usedAt: number;
-  /** As of the latest sign-in. Absent from what was stored before this was recorded. */
+  /** As of the latest sign-in. Absent from older records. */
   device?: DeviceLabel;
-  /** The browser's public key, once the session is bound to it, and when that was. */
-  binding?: { key: JWK; at: number };
+
   /** By provider name. Never empty: the last connection takes the session with it. */
   connections: Record<string, StoredConnection>;
   /**
@@ -46,8 +44,8 @@ export interface SessionRecord {
 }
 
 /** A result that comes late applies only to the grant that it came from. */
-export function isSameGrant(a: StoredConnection, b: StoredConnection): boolean {
-  return a.id === b.id;
+export function isSameGrant(a: StoredConnection, b: StoredConnection | undefined): boolean {
+  return b !== undefined && a.id === b.id;
 }
 
 export function withConnection(

@@ -21,7 +21,7 @@ export class Records<T> {
     return this.#open(ref.key, await this.store.get(ref));
   }
 
-  /** Leaves alone a record that is already there. Keep the ref that it gives. */
+  /** Does not overwrite an existing record. Use the returned ref to read the new one. */
   async create<R extends Ref>(ref: R, value: T): Promise<R> {
     return this.store.create(ref, await this.envelopes.seal(ref.key, 1, value), this.#ttl(value));
   }
@@ -30,8 +30,8 @@ export class Records<T> {
    * Applies `change`, again if another writer got in first, and gives the value that it was
    * finally applied to. `change` returns its argument to write nothing, or `undefined` to delete.
    * It is never called for a missing record, so nothing deleted comes back. With `ifItFits`, a
-   * change that makes the record too large for its shelf is refused. One that `isMinor` can be
-   * made again if it is lost: see `Shelf.revisionStep`.
+   * change that makes the record too large for its store is refused. `isMinor` marks a change that
+   * can safely be lost: see `RecordStore.revisionStep`.
    */
   async update(
     ref: Ref,

@@ -1,10 +1,15 @@
-import type { Store } from '../config/extensions.js';
 import type { Opened } from './cipher.js';
-import type { Envelopes } from './envelope.js';
 import { keyFor, randomId, ticketFor, type Ref, type Ticket } from './keys.js';
-import { recordStoreOf, type EndedScope, type RecordStore } from './record-store.js';
+import {
+  recordStoreOf,
+  type Delivery,
+  type EndedScope,
+  type RecordStore,
+  type WriteGuarantee,
+} from './record-store.js';
 import type { SessionRecord } from './record.js';
-import { Records } from './records.js';
+import type { Records } from './records.js';
+import type { Storage } from './storage.js';
 
 export interface SessionOptions {
   idleSeconds: number;
@@ -20,6 +25,7 @@ const MOVE_MEMORY = 60_000;
 
 /** The sessions: their lifetimes, and finding them by ticket or by user. */
 export class Sessions {
+  readonly #store: RecordStore;
   readonly #records: Records<SessionRecord>;
   readonly #moves: Records<{ successor: Ticket; at: number }>;
   /** In milliseconds. */
@@ -28,27 +34,24 @@ export class Sessions {
   readonly #step: number;
   readonly #sliding = new Set<string>();
 
-  constructor(
-    private readonly sessionStore: RecordStore,
-    store: Store,
-    envelopes: Envelopes,
-    options: SessionOptions,
-  ) {
+  constructor(storage: Storage, options: SessionOptions) {
+    this.#store = storage.cookieStore ?? recordStoreOf(storage.store);
     const absolute = (options.absoluteSeconds ?? Infinity) * 1000;
     this.idleLimit = Math.ceil(options.idleSeconds * 1000);
     this.#step = Math.min(this.idleLimit / 20, HOUR);
-    this.#moves = new Records(recordStoreOf(store), envelopes, ({ at }) => at + MOVE_MEMORY);
-    this.#records = new Records(sessionStore, envelopes, ({ createdAt, usedAt }) =>
-      Math.min(usedAt + this.idleLimit, createdAt + absolute),
+    this.#moves = storage.records(({ at }) => at + MOVE_MEMORY);
+    this.#records = storage.records(
+      ({ createdAt, usedAt }) => Math.min(usedAt + this.idleLimit, createdAt + absolute),
+      this.#store,
     );
   }
 
-  /** Leaves alone a session that already has this `id`. */
+  /** Does not overwrite a session that already has this `id`. */
   async create(session: SessionRecord, id = randomId()): Promise<Ticket> {
     const ticket = ticketFor(id);
     await this.index(ticket, session);
     const created = await this.#records.create(ticket, session);
-    // Again, in case `find` took the entry for a dead one meanwhile.
+    // Index it again, in case `find` pruned the entry before the record existed.
     await this.index(ticket, session).catch(() => {});
     return created;
   }
@@ -58,7 +61,7 @@ export class Sessions {
     return (await this.#records.read(ref))?.value;
   }
 
-  /** Reads a session for a request. If that is let in, ask `isDueToSlide`. */
+  /** As `read`, with what `isDueToSlide` needs to know. */
   open(ref: Ref): Promise<Opened<SessionRecord> | undefined> {
     return this.#records.read(ref);
   }
@@ -74,12 +77,16 @@ export class Sessions {
     return this.#records.update(...args);
   }
 
-  /** For a session that has ended without its browser having asked. The cookie store then tells it. */
-  noteEnded(ref: Ref, scope: EndedScope): void {
-    this.sessionStore.noteEnded?.(ref, scope);
+  guarantee(delivery: Delivery): WriteGuarantee {
+    return this.#store.guarantee(delivery);
   }
 
-  /** Ends a session that lives on under another ticket, and gives it as it last was. */
+  /** For a session that has ended without its browser's knowledge. The cookie store has to tell the browser. */
+  noteEnded(ref: Ref, scope: EndedScope): void {
+    this.#store.noteEnded?.(ref, scope);
+  }
+
+  /** Deletes a session that has moved to another ticket, and gives its last state. */
   async retire(ref: Ref, successor: Ticket): Promise<SessionRecord | undefined> {
     await this.#moves.create({ key: keyFor('moved', ref.key) }, { successor, at: Date.now() });
     const last = await this.update(ref, () => undefined);
@@ -94,7 +101,7 @@ export class Sessions {
 
   /**
    * The live sessions listed for a user (`sub`), or for one of their sessions at a provider (`sid`).
-   * Each is read by itself, so that one which cannot be reached holds up no other.
+   * Each has its own promise, so that a slow or failed read does not delay the others.
    */
   async find(
     provider: string,
@@ -102,32 +109,31 @@ export class Sessions {
     value: string,
   ): Promise<Promise<FoundSession | undefined>[]> {
     const set = keyFor(claim, provider, value);
-    return (await this.sessionStore.list(set)).map(async (key) => {
+    return (await this.#store.list(set)).map(async (key) => {
       const session = await this.read({ key });
       if (session) return { key, session };
       // A sign-in may have moved it since the list was read.
       const successor = await this.movedTo({ key });
       const moved = successor && (await this.read(successor));
       if (moved) return { key: successor.key, session: moved };
-      // Entries expire anyway, so a failure can pass.
+      // A failure does no harm, since entries expire anyway.
       await this.#prune(set, key).catch(() => {});
       return undefined;
     });
   }
 
-  /** A record that is there but does not open is another app's. One that turns up is a new sign-in. */
+  /** Keeps the entry if a record exists, which is another app's, or appears, which is a new login's. */
   async #prune(set: string, key: string): Promise<void> {
-    if (await this.sessionStore.get({ key })) return;
-    await this.sessionStore.remove(set, key);
-    if (await this.sessionStore.get({ key }))
-      await this.sessionStore.add(set, key, this.idleLimit + HOUR);
+    if (await this.#store.get({ key })) return;
+    await this.#store.remove(set, key);
+    if (await this.#store.get({ key })) await this.#store.add(set, key, this.idleLimit + HOUR);
   }
 
-  /** Takes a session out of the index, but for what is `left` of it. Entries expire anyway, so a failure can pass. */
+  /** Removes the index entries that are not needed for what is `left`. Never fails: entries expire anyway. */
   async unindex(ref: Ref, session: SessionRecord, left?: SessionRecord): Promise<void> {
     const kept = left ? this.#setsOf(left) : [];
     const sets = this.#setsOf(session).filter((set) => !kept.includes(set));
-    await Promise.allSettled(sets.map((set) => this.sessionStore.remove(set, ref.key)));
+    await Promise.allSettled(sets.map((set) => this.#store.remove(set, ref.key)));
   }
 
   /** Counts a use against the idle limit, and moves the record to the newest secret. */
@@ -147,13 +153,13 @@ export class Sessions {
     }
   }
 
-  /** Lists a session by user. Do it ahead of the record's own write, so that none is ever unlisted. */
+  /** Lists a session by user. Call it before writing the record, so that no session is ever unlisted. */
   async index(ref: Ref, session: SessionRecord): Promise<void> {
     const ttl = this.idleLimit + HOUR;
-    await Promise.all(this.#setsOf(session).map((set) => this.sessionStore.add(set, ref.key, ttl)));
+    await Promise.all(this.#setsOf(session).map((set) => this.#store.add(set, ref.key, ttl)));
   }
 
-  /** It stays listed under a user whose sign-in has ended, for as long as their other connections last. */
+  /** A session stays listed under a user whose sign-in has ended, while it has other connections. */
   #setsOf({ connections, subjects }: SessionRecord): string[] {
     const sets = [
       ...Object.entries(subjects).map(([provider, sub]) => sub && keyFor('sub', provider, sub)),

@@ -2,29 +2,36 @@ import type { Logger } from '../base/logger.js';
 import type { RedisClient, Store } from '../config/extensions.js';
 import type { Config } from '../config/schema.js';
 import { CookieStore } from './cookie-store.js';
-import type { Envelopes } from './envelope.js';
+import { Envelopes } from './envelope.js';
+import { recordStoreOf, type RecordStore } from './record-store.js';
+import { Records } from './records.js';
 import { GuardedStore } from './stores/guarded.js';
 import { openMemory, openStore } from './stores/open.js';
 import { RedisStore } from './stores/redis.js';
 
-/** What the `store` setting comes to. */
+/** The opened `store` setting. */
 export interface Storage {
   store: Store;
-  /** With the cookie store: where sessions lie. Other records stay in `store`, which is memory. */
+  /** Set with `store: "cookie"`, and holds the sessions. Other records are in `store`, in memory. */
   cookieStore?: CookieStore;
-  /** For what counts in Redis directly. */
+  /** For rate limits, which count in Redis directly. */
   redis?: RedisClient;
+  /** Sealed records of one kind. By default they are kept in `store`. */
+  records<T>(expiryOf: (value: T) => number, place?: RecordStore): Records<T>;
   close(): Promise<void>;
 }
 
-export function openStorage(config: Config, envelopes: Envelopes, log: Logger): Storage {
+export function openStorage(config: Config, log: Logger): Storage {
+  const timeout = config.limits.storeTimeoutSeconds * 1000;
+  const envelopes = new Envelopes(config.secrets, config.sealer, timeout);
   const changes = config.store === 'cookie' ? openMemory(config) : undefined;
   const backend = changes ?? openStore(config, log);
-  const store = new GuardedStore(backend, config.limits.storeTimeoutSeconds * 1000, log);
+  const store = new GuardedStore(backend, timeout, log);
   return {
     store,
     cookieStore: changes && new CookieStore(changes, envelopes),
     redis: backend instanceof RedisStore ? backend.client : undefined,
+    records: (expiryOf, place = recordStoreOf(store)) => new Records(place, envelopes, expiryOf),
     close: () => store.close(),
   };
 }

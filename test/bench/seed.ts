@@ -1,9 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { assemble } from '../../server/assemble.js';
 import { parseConfig } from '../../server/config/parse.js';
-import { siteOf } from '../../server/config/site.js';
-import { Proofs } from '../../server/features/binding/proofs.js';
-import { Cookies } from '../../server/http/cookies.js';
 import { TicketCodec } from '../../server/http/tickets/codec.js';
 
 const DAY = 86_400_000;
@@ -16,13 +13,10 @@ const token = (length: number) => randomBytes(length * 0.75).toString('base64url
  */
 export async function seed(settings: object, count: number, wanted = count) {
   const config = parseConfig({ ...settings, limits: { storeTimeoutSeconds: 120 } });
-  const { secrets, session } = config;
-  const { sessions, providers, monitor, close } = assemble(config);
+  const { sessions, providers, cookies, check, close } = assemble(config);
   const { registration: parties, audiences } = providers.pick('main');
-  const codec = new TicketCodec(secrets, 'ticket');
-  const cookies = new Cookies(siteOf(config), session);
-  const proofs =
-    session.deviceBound && new Proofs(cookies, secrets, session.deviceBound, monitor.log);
+  const codec = new TicketCodec(config.secrets, 'ticket');
+  const proofs = check?.proofs;
   const headers: string[] = [];
 
   async function create(index: number) {

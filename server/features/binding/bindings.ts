@@ -6,7 +6,7 @@ import type { RequestContext } from '../../flows/context.js';
 import { Cipher } from '../../sessions/cipher.js';
 import { keyFor, randomId, type Ref } from '../../sessions/keys.js';
 import type { Sessions } from '../../sessions/sessions.js';
-import type { BindingRule } from './check.js';
+import type { BindableSession, BindingCheck } from './check.js';
 
 export const BINDING_ALGORITHMS = ['ES256', 'RS256'];
 /** Time for a slow security chip, but little for malware to stock up on signatures. */
@@ -29,7 +29,7 @@ interface Parts {
   secrets: string[];
   store: Store;
   sessions: Sessions;
-  bindingRule: BindingRule;
+  check: BindingCheck;
 }
 
 /** Takes a browser's key after a sign-in, and its proofs from then on. */
@@ -40,35 +40,36 @@ export class Bindings {
     this.#challenges = new Cipher(parts.secrets, 'challenge');
   }
 
-  /** False if the store does not say. */
+  /** Gives false if the store cannot be read. */
   async isBound(ref: Ref): Promise<boolean> {
-    return (await this.parts.sessions.read(ref).catch(() => undefined))?.binding !== undefined;
+    const session = await this.parts.sessions.read(ref).catch(() => undefined);
+    return session !== undefined && this.parts.check.isBound(session);
   }
 
-  /** Only a sign-in's own reply may carry this. No cookie holds it, so a copy of those cannot register. */
-  invite({ key }: Ref): string {
+  /** Only a login's own reply may carry this. It is in no cookie, so a cookie thief cannot register a key. */
+  registrationChallenge({ key }: Ref): string {
     return this.#challenge('registration', key);
   }
 
   /**
-   * A session takes one key, once. The challenge says which session, since a browser that comes
+   * A session takes one key, once. The challenge names the session, since a browser that comes
    * from the provider's site sends no cookie with this.
    */
   async register({ ticket, caller }: RequestContext, proof: string): Promise<Ref> {
-    const { sessions, bindingRule } = this.parts;
+    const { sessions, check } = this.parts;
     const { EmbeddedJWK } = await import('jose');
     const signed = await verify(proof, EmbeddedJWK);
     const key = signed?.jwk;
-    const invited = key && this.#sessionOf(signed.challenge, 'registration');
-    const before = invited
-      ? await sessions.update(invited, (current) =>
+    const named = key && this.#sessionOf(signed.challenge, 'registration');
+    const before: BindableSession | undefined = named
+      ? await sessions.update(named, (current: BindableSession): BindableSession =>
           current.binding ? current : { ...current, binding: { key, at: Date.now() } },
         )
       : ticket && (await sessions.read(ticket));
-    if (invited && before && !before.binding) return invited;
+    if (named && before && !before.binding) return named;
 
-    const ref = invited ?? ticket;
-    if (ref && before?.binding) bindingRule.alert(ref, before, 'second_key', caller);
+    const ref = named ?? ticket;
+    if (ref && before?.binding) check.alert(ref, before, 'second_key', caller);
     throw new CloakroomError(
       'invalid_request',
       'This session has a key already, or that is no signature of the challenge from its sign-in.',
@@ -76,30 +77,30 @@ export class Bindings {
   }
 
   /**
-   * Goes by the id, since a browser sends no ticket when another site's link sets this off. Nothing
-   * here changes the session, so no stranger's failure can cost its user anything.
+   * Finds the session by `id`, since a browser sends no ticket when another site's link sets this
+   * off. It never changes the session, so a stranger's failed proof cannot harm its user.
    */
   async renew(
     { ticket, caller }: RequestContext,
     id: string,
     proof: string | undefined,
   ): Promise<Renewal> {
-    const { store, sessions, bindingRule } = this.parts;
+    const { store, sessions, check } = this.parts;
     const ref = { key: KEY_PREFIX + id };
     // A browser that has gone on to another session must stop proving this one.
     if (ticket && ticket.key !== ref.key) return { outcome: 'ended' };
-    const session = await sessions.read(ref);
-    // A browser that is told of the end destroys its key, so an instance has to be sure of it.
+    const session: BindableSession | undefined = await sessions.read(ref);
+    // A browser that is told of the end destroys its key, so an unreadable record is an error.
     if (!session && (await store.get(ref.key))) throw unreadable();
     if (!session?.binding) return { outcome: 'ended' };
 
     const signed = proof === undefined ? undefined : await verify(proof, session.binding.key);
-    if (proof !== undefined && !signed) bindingRule.alert(ref, session, 'bad_proof', caller);
+    if (proof !== undefined && !signed) check.alert(ref, session, 'bad_proof', caller);
     if (signed && this.#sessionOf(signed.challenge, 'renewal')?.key === ref.key) {
       const spent = keyFor('challenge', signed.challenge);
       if (await store.swap(spent, undefined, randomId(), 2 * CHALLENGE_LIFE))
         return { outcome: 'proven', ref };
-      bindingRule.alert(ref, session, 'replayed_proof', caller);
+      check.alert(ref, session, 'replayed_proof', caller);
     }
     return { outcome: 'challenged', challenge: this.#challenge('renewal', ref.key) };
   }
@@ -116,7 +117,7 @@ export class Bindings {
   }
 }
 
-/** What the browser knows a bound session by. It is no ticket, and opens nothing. */
+/** The id by which the browser knows a bound session. It is not a ticket, and gives no access. */
 export function bindingIdOf({ key }: Ref): string {
   return key.slice(KEY_PREFIX.length);
 }

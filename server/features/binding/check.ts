@@ -1,35 +1,51 @@
+import type { JWK } from 'jose';
 import { LRUCache } from 'lru-cache';
-import { CloakroomError } from '../../../shared/errors.js';
 import type { BffEvents, Monitor } from '../../base/monitor.js';
-import type { RequestContext } from '../../flows/context.js';
+import { SessionCheckError, type RequestContext, type SessionCheck } from '../../flows/context.js';
 import type { Caller } from '../../oauth/types.js';
 import type { Ref } from '../../sessions/keys.js';
 import type { SessionRecord } from '../../sessions/record.js';
+import type { Proofs } from './proofs.js';
 
-/** A copied cookie may be tried many times a second. One alert a minute will do. */
+/** A copied cookie may be tried many times a second, so each session raises one alert a minute. */
 const ALERT_INTERVAL = 60_000;
-/** For this long, a request without a proof may just have left before the first one arrived. */
-const SETTLING = 3000;
+/** For this long after a registration, a request may have left the browser before its first proof arrived. */
+const REGISTRATION_GRACE = 3000;
 
-/** `session.deviceBound`: a session that has a key is for those who can prove that they hold it. */
-export class BindingRule {
+export interface BindableSession extends SessionRecord {
+  /** The browser's public key, and when it was registered. */
+  binding?: { key: JWK; at: number };
+}
+
+/** `session.deviceBound`: once a session has a key, a request needs a fresh proof of that key. */
+export class BindingCheck implements SessionCheck {
   readonly #alerted = new LRUCache<string, number>({ maxSize: 10_000, sizeCalculation: () => 1 });
 
   constructor(
-    readonly enabled: boolean,
+    readonly proofs: Proofs,
     private readonly monitor: Monitor,
   ) {}
 
-  binds(session: SessionRecord): boolean {
-    return this.enabled && session.binding !== undefined;
+  isBound({ binding }: BindableSession): boolean {
+    return binding !== undefined;
   }
 
-  /** Whether the visit has no right to this session. A stream needs a proof only to open. */
-  refuses(session: SessionRecord, { ticket, proven, again, caller }: RequestContext): boolean {
-    if (proven || again || !this.binds(session)) return false;
-    const isEarly = proven === undefined && isSettling(session);
-    if (ticket && !isEarly) this.alert(ticket, session, 'no_proof', caller);
-    return true;
+  /** The error has a `retryAfter` while the browser's first proof may still be on its way. */
+  verify(session: BindableSession, context: RequestContext): SessionCheckError | undefined {
+    const { ticket, caller, receivedAt, isRecheck } = context;
+    // A stream needs a proof only to open.
+    if (!session.binding || isRecheck) return undefined;
+    const expiresAt = ticket && this.proofs.expiryOf(caller, ticket);
+    if (expiresAt !== undefined && expiresAt > receivedAt) return undefined;
+
+    const isNew = Date.now() - session.binding.at < REGISTRATION_GRACE;
+    if (ticket && !(isNew && expiresAt === undefined))
+      this.alert(ticket, session, 'no_proof', caller);
+    return new SessionCheckError(
+      'proof_required',
+      'This session is bound to a device, and the request has no fresh proof of it. Try again, or sign in.',
+      isNew ? { retryAfter: 1 } : undefined,
+    );
   }
 
   alert(
@@ -42,19 +58,10 @@ export class BindingRule {
     if (now - (this.#alerted.get(key + reason) ?? 0) < ALERT_INTERVAL) return;
     this.#alerted.set(key + reason, now);
     const [provider, connection] = Object.entries(connections).find(([, { user }]) => user) ?? [];
-    this.monitor.unproven({ provider, user: connection?.user, reason, address });
+    const user = connection?.user;
+    const fields = { event: 'unproven', provider, code: reason };
+    const message = `a device-bound ticket came without its proof (${reason})`;
+    this.monitor.log.warn({ ...fields, reason, sub: user?.sub, address }, message);
+    this.monitor.publish('unproven', { provider, user, reason, address }, fields);
   }
-}
-
-/** Its `retryAfter` is set while the browser's first proof may still be on its way. */
-export function proofRequired(session: SessionRecord): CloakroomError {
-  return new CloakroomError(
-    'proof_required',
-    'This session is bound to a device, and the request has no fresh proof of it. Try again, or sign in.',
-    isSettling(session) ? { retryAfter: 1 } : undefined,
-  );
-}
-
-function isSettling({ binding }: SessionRecord): boolean {
-  return Date.now() - (binding?.at ?? 0) < SETTLING;
 }

@@ -9,7 +9,7 @@ const DEFAULT_SECONDS = 600;
 const SAFE_SECONDS = 240;
 
 interface Proof {
-  /** The session's. */
+  /** The session's key in the store. */
   key: string;
   expiresAt: number;
 }
@@ -19,7 +19,7 @@ export class Proofs {
   readonly #cipher: Cipher;
   readonly #seconds: number;
   readonly #name: string;
-  /** Each ticket's latest, so that the hot path opens nothing. */
+  /** Each ticket's latest proof, so that the hot path decrypts nothing. */
   readonly #opened = new WeakMap<Ticket, { text: string; expiresAt: number }>();
 
   constructor(
@@ -48,8 +48,8 @@ export class Proofs {
     };
   }
 
-  /** Gives nothing for a request that has no proof of this ticket, fresh or not. */
-  isFresh(req: IncomingMessage, ticket: Ticket): boolean | undefined {
+  /** When the request's proof for this ticket expires. Gives `undefined` if it has none. */
+  expiryOf(req: Pick<IncomingMessage, 'headers'>, ticket: Ticket): number | undefined {
     const [text] = this.cookies.values(req, this.#name);
     if (!text) return undefined;
     let known = this.#opened.get(ticket);
@@ -60,7 +60,7 @@ export class Proofs {
       known = { text: Buffer.from(text).toString(), expiresAt: proof.expiresAt };
       this.#opened.set(ticket, known);
     }
-    return known.expiresAt > Date.now();
+    return known.expiresAt;
   }
 
   issue(res: ServerResponse, { key }: Ref): void {

@@ -22,15 +22,15 @@ interface Parts {
 export class BindingRoutes {
   constructor(private readonly parts: Parts) {}
 
-  /** For the reply that gives a browser a new session. One that lacks the feature ignores it. */
+  /** For the reply that gives a browser a new session. A browser without the feature ignores the header. */
   async offer(res: ServerResponse, ticket: Ticket): Promise<void> {
     const { site, bindings } = this.parts;
-    // A second load of its callback may find it bound, and a second key would look like a theft.
+    // If the callback is loaded twice the session may be bound already, and a second key would look like theft.
     if (await bindings.isBound(ticket)) return;
     const path = new URL(site.authUrl + REGISTER_ROUTE).pathname;
     res.setHeader(
       'secure-session-registration',
-      `(${BINDING_ALGORITHMS.join(' ')});path="${path}";challenge="${bindings.invite(ticket)}"`,
+      `(${BINDING_ALGORITHMS.join(' ')});path="${path}";challenge="${bindings.registrationChallenge(ticket)}"`,
     );
   }
 
@@ -39,7 +39,7 @@ export class BindingRoutes {
 
     router.post(REGISTER_ROUTE, async (ctx) => {
       const proof = stringIn(ctx, 'secure-session-response') ?? '';
-      this.#instruct(ctx, await bindings.register(await contexts.of(ctx.req), proof));
+      this.#sendInstructions(ctx, await bindings.register(await contexts.of(ctx.req), proof));
     });
 
     // Any 4xx but 403 would make the browser forget its key, while a 5xx has it try again later.
@@ -56,7 +56,7 @@ export class BindingRoutes {
         id,
         stringIn(ctx, 'secure-session-response'),
       );
-      if (renewal.outcome === 'proven') return this.#instruct(ctx, renewal.ref);
+      if (renewal.outcome === 'proven') return this.#sendInstructions(ctx, renewal.ref);
       if (renewal.outcome === 'ended') {
         ctx.body = { session_identifier: id, continue: false };
         return;
@@ -66,7 +66,7 @@ export class BindingRoutes {
     });
   }
 
-  #instruct(ctx: Context, ref: Ref): void {
+  #sendInstructions(ctx: Context, ref: Ref): void {
     const { site, proofs } = this.parts;
     const rule = (type: string, path: string): object => ({
       type,
@@ -85,7 +85,7 @@ export class BindingRoutes {
           : [],
       },
       credentials: [proofs.credential],
-      // Or a link from another site, and the way back from a provider, would arrive without a proof.
+      // Otherwise a link from another site, or the return from a provider, would arrive without a proof.
       allowed_refresh_initiators: ['*'],
     };
   }

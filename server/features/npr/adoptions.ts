@@ -1,18 +1,16 @@
 import { hasCode, loginRequired } from '../../base/errors.js';
 import type { Monitor } from '../../base/monitor.js';
 import { SingleFlight } from '../../base/single-flight.js';
-import type { Store } from '../../config/extensions.js';
+import type { Access } from '../../flows/access/access.js';
 import type { RequestContext } from '../../flows/context.js';
 import type { SessionIssuer } from '../../flows/login/session-issuer.js';
 import type { Logouts } from '../../flows/logout/logouts.js';
-import type { FreshTokens } from '../../flows/refresh/fresh-tokens.js';
 import type { Provider } from '../../oauth/types.js';
-import type { Envelopes } from '../../sessions/envelope.js';
 import { keyFor, type Ticket } from '../../sessions/keys.js';
 import type { Leases } from '../../sessions/leases.js';
-import { recordStoreOf } from '../../sessions/record-store.js';
-import { Records } from '../../sessions/records.js';
+import type { Records } from '../../sessions/records.js';
 import type { Sessions } from '../../sessions/sessions.js';
+import type { Storage } from '../../sessions/storage.js';
 
 /** NPR's SDK tells a temporary user by an id from here up. */
 const FIRST_GUEST_ID = 1_000_000_000;
@@ -23,44 +21,39 @@ interface Outcome {
   generation?: number;
 }
 
-export interface AdoptionParts {
-  store: Store;
-  envelopes: Envelopes;
+interface Parts {
+  storage: Storage;
   sessions: Sessions;
   leases: Leases;
-  freshTokens: FreshTokens;
-  signIns: SessionIssuer;
+  access: Access;
+  sessionIssuer: SessionIssuer;
   logouts: Logouts;
   monitor: Monitor;
 }
 
-type Decide = (waiting: Ticket) => Promise<Outcome>;
+type Decide = (interim: Ticket) => Promise<Outcome>;
 
 /**
  * Turns the PHP proxy's refresh tokens into sessions.
  *
- * A token first goes into a waiting session, which is named after it and to which no browser ever
- * has a ticket. It is spent there by the ordinary refresh, so it is spent once, and its successor
- * is kept through any outage. What came of it is then recorded, for whoever brings it again.
+ * A token first goes into an interim session, which is named after it and to which no browser ever
+ * has a ticket. The ordinary refresh spends it there, so it is spent once, and the new token
+ * survives any outage. The outcome is then recorded, in case the same token is presented again.
  */
 export class Adoptions {
   readonly #records: Records<Outcome & { expiresAt: number }>;
   readonly #settling = new SingleFlight<Outcome>();
 
   constructor(
-    private readonly parts: AdoptionParts,
     private readonly provider: Provider,
+    private readonly parts: Parts,
   ) {
-    this.#records = new Records(
-      recordStoreOf(parts.store),
-      parts.envelopes,
-      ({ expiresAt }) => expiresAt,
-    );
+    this.#records = parts.storage.records(({ expiresAt }) => expiresAt);
   }
 
   /** Throws `login_required` for a token that is dead. */
   async adopt(token: string, context: RequestContext): Promise<Ticket> {
-    const outcome = await this.#settle(token, (waiting) => this.#signIn(waiting, context));
+    const outcome = await this.#settle(token, (interim) => this.#signIn(interim, context));
     const ticket = await this.#ticketOf(outcome);
     if (!ticket) throw loginRequired();
     return ticket;
@@ -69,7 +62,7 @@ export class Adoptions {
   /** Logs out whatever the token stands for, even while it is being adopted. */
   async abandon(token: string): Promise<void> {
     await this.#settling.running.get(token)?.catch(() => {});
-    const ticket = await this.#ticketOf(await this.#settle(token, (waiting) => this.#end(waiting)));
+    const ticket = await this.#ticketOf(await this.#settle(token, (interim) => this.#end(interim)));
     if (ticket) await this.#end(ticket);
   }
 
@@ -97,28 +90,25 @@ export class Adoptions {
       };
       const connections = { [name]: { tokens, identity: false, parties, generation: 0 } };
       const session = { createdAt: now, usedAt: now, connections, subjects: {} };
-      const waiting = await sessions.create(session, ref.key);
+      const interim = await sessions.create(session, ref.key);
 
       const expiresAt = now + sessions.idleLimit;
-      const outcome = { ...(await decide(waiting)), expiresAt };
+      const outcome = { ...(await decide(interim)), expiresAt };
       await this.#records.create(ref, outcome);
-      await sessions.update(waiting, () => undefined);
+      await sessions.update(interim, () => undefined);
       return outcome;
     } finally {
       release();
     }
   }
 
-  async #signIn(waiting: Ticket, context: RequestContext): Promise<Outcome> {
+  async #signIn(interim: Ticket, context: RequestContext): Promise<Outcome> {
     const { parts, provider } = this;
-    const { tokens } = await parts.freshTokens.connection(
-      { ...context, ticket: waiting },
-      provider,
-    );
+    const { tokens } = await parts.access.requireToken({ ...context, ticket: interim }, provider);
     const grant = (await provider.identify?.(tokens)) ?? { tokens, identity: false };
     if (Number(grant.user?.sub) >= FIRST_GUEST_ID) grant.identity = false;
     try {
-      const ticket = await parts.signIns.signIn(provider, grant, context);
+      const ticket = await parts.sessionIssuer.signIn(provider, grant, context);
       return { ticket, generation: await this.#generationOf(ticket) };
     } catch (error) {
       if (!hasCode(error, 'not_allowed')) throw error;

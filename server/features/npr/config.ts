@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { domainName, pathPrefix } from '../../config/fields.js';
 import { providerChoice, type ConfigProblem } from '../../config/problems.js';
+import type { ProviderConfig } from '../../config/provider-fields.js';
 
 /** Stands for the BFF's own origin, when a relative address is checked. */
 const HERE = 'https://here.invalid';
@@ -38,10 +39,47 @@ export const nprProxySchema = z.strictObject({
 
 export type NprProxyConfig = z.output<typeof nprProxySchema>;
 
+const ROUTES = [
+  '',
+  '/callback',
+  '/device',
+  '/device/poll',
+  '/refresh',
+  '/logout',
+  '/temporary',
+] as const;
+
+export type NprRoute = (typeof ROUTES)[number];
+
+/** The routes of NPR's PHP proxy, by path. Other paths under the same prefix are left to the site. */
+export function nprPaths(settings: NprProxyConfig): Map<string, NprRoute> {
+  const base = settings.path.replace(/\/$/, '');
+  return new Map(
+    ROUTES.flatMap((route) => [
+      [`${base}${route}`, route],
+      [`${base}${route}/`, route],
+    ]),
+  );
+}
+
 export const GUEST_GRANT = 'temporary_user';
 
-/** What the rest of a configuration says, as far as `nprProxy` has to agree with it. */
-interface Surroundings {
+/** The PHP proxy's routes include `/temporary`, so they turn its grant on, unless `grants` is set. */
+export function enableGuestGrant({
+  nprProxy,
+  providers,
+}: {
+  nprProxy?: NprProxyConfig;
+  providers: Record<string, ProviderConfig>;
+}): void {
+  for (const [name, provider] of Object.entries(providers)) {
+    const isProxied = nprProxy && (nprProxy.provider ?? name) === name;
+    if (isProxied && provider.preset === 'npr') provider.grants ??= [GUEST_GRANT];
+  }
+}
+
+/** The settings that `nprProxy` has to agree with. */
+interface OtherSettings {
   providers: string[];
   basePath?: string;
   /** `publicUrl` and `allowedOrigins`, unchecked. */
@@ -50,7 +88,7 @@ interface Surroundings {
 
 export function* nprProxyConflicts(
   { path, provider, clientUrl }: Record<string, unknown>,
-  { providers, basePath, addresses }: Surroundings,
+  { providers, basePath, addresses }: OtherSettings,
 ): Generator<ConfigProblem> {
   const at = (key: string, message: string): ConfigProblem => ({
     path: ['nprProxy', key],

@@ -1,6 +1,7 @@
 import { createDecipheriv, createHash } from 'node:crypto';
 import { parse, serialize, type SerializeOptions } from 'cookie';
 import type { Context } from 'koa';
+import { NO_TICKET, TICKET_HEADER } from '../../../shared/names.js';
 import { TICKET_SECONDS, type Cookies } from '../../http/cookies.js';
 import { isPackagedOrigin } from '../../http/origins.js';
 import type { NprProxyConfig } from './config.js';
@@ -25,7 +26,7 @@ export class NprCookies {
 
   /**
    * The PHP cookie is URL-encoded base64 of an IV and AES-256-CTR text, and is not authenticated.
-   * Damage mostly shows as bytes that no token has; the rest is for NPR to find.
+   * A damaged cookie mostly decrypts to bytes that no token has. NPR refuses the others.
    */
   readRefreshToken(ctx: Context): string | undefined {
     const value = this.#read(ctx, 'refresh_token');
@@ -65,12 +66,20 @@ export class NprCookies {
     return Number(this.#jar(ctx)[this.#ownName(ctx, 'npr')]) || undefined;
   }
 
-  readAppTicket(ctx: Context): string | undefined {
-    return this.#jar(ctx)[this.#ownName(ctx, 'ticket')];
-  }
-
-  setAppTicket(ctx: Context, ticket: string | undefined): void {
-    this.#setOwn(ctx, 'ticket', ticket);
+  /**
+   * Answers a packaged app that knows only cookies, as one built on NPR's SDK does, by keeping its
+   * header ticket in a cookie. Any sandboxed frame can claim such an app's origin, but a header
+   * ticket is sealed with its own key, so a frame never reaches a page's session.
+   */
+  async withAppTicket(ctx: Context, handle: () => Promise<void>): Promise<void> {
+    ctx.req.headers[TICKET_HEADER] = this.#jar(ctx)[this.#ownName(ctx, 'ticket')] ?? NO_TICKET;
+    try {
+      await handle();
+    } finally {
+      const issued = ctx.res.getHeader(TICKET_HEADER)?.toString();
+      ctx.remove(TICKET_HEADER);
+      if (issued) this.#setOwn(ctx, 'ticket', issued === NO_TICKET ? undefined : issued);
+    }
   }
 
   isFromApp({ headers }: Context): boolean {
@@ -107,7 +116,7 @@ export class NprCookies {
     this.#set(ctx, this.settings.cookiePrefix + name, value, { path: '/', domain, maxAge, secure });
   }
 
-  /** An app's calls are all cross-site, and old TVs refuse SameSite=None, so it says nothing, as PHP did. */
+  /** An app's cookies get no SameSite, as with PHP: its calls are cross-site, and old TVs refuse `None`. */
   #set(ctx: Context, name: string, value: string, options: SerializeOptions): void {
     const sameSite = this.isFromApp(ctx) ? undefined : 'lax';
     ctx.append('set-cookie', serialize(name, value, { ...options, sameSite }));

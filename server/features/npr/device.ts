@@ -1,9 +1,9 @@
 import type { Context } from 'koa';
 import { asCloakroomError } from '../../base/errors.js';
 import { statusOf } from '../../http/errors.js';
-import { deviceOf } from '../../routes/login/device.js';
+import { deviceContextOf } from '../../routes/login/device.js';
 import { readAnyFields } from './body.js';
-import { admit, type DropIn } from './drop-in.js';
+import { issueAndHandOut, type DropIn } from './drop-in.js';
 
 /** How NPR words each way in which a poll can end without a token. */
 const UNAPPROVED = {
@@ -13,9 +13,9 @@ const UNAPPROVED = {
 } as const;
 
 export async function startDevice({ parts, provider }: DropIn, ctx: Context): Promise<void> {
-  // Its `scope` is not the page's to choose: the provider's `scopes` say what is asked for.
+  // The body's `scope` is ignored: the provider's `scopes` say what is asked for.
   await readAnyFields(ctx.req, parts.limits.bodyBytes);
-  const device = await deviceOf(parts, ctx);
+  const device = await deviceContextOf(parts, ctx);
   await parts.rateLimit('device', device.caller.address);
   const { handle, code } = await parts.deviceLogins.start(provider, device);
   parts.tickets.issueDevice(ctx.res, handle);
@@ -31,10 +31,10 @@ export async function startDevice({ parts, provider }: DropIn, ctx: Context): Pr
 export async function pollDevice(dropIn: DropIn, ctx: Context): Promise<void> {
   try {
     const { poll, ticket } = await dropIn.parts.deviceLogins.poll(
-      await deviceOf(dropIn.parts, ctx),
+      await deviceContextOf(dropIn.parts, ctx),
     );
     if (!ticket) return unapproved(ctx, poll.status === 'approved' ? 'expired' : poll.status);
-    ctx.body = await admit(dropIn, ctx, ticket);
+    ctx.body = await issueAndHandOut(dropIn, ctx, ticket);
     ctx.status = 201;
   } catch (thrown) {
     const error = asCloakroomError(thrown);

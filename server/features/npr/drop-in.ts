@@ -1,5 +1,6 @@
 import type { Context } from 'koa';
 import type { Tokens } from '../../base/grant.js';
+import type { Monitor } from '../../base/monitor.js';
 import type { ProviderConfig } from '../../config/provider-fields.js';
 import type { Config } from '../../config/schema.js';
 import type { Site } from '../../config/site.js';
@@ -7,30 +8,33 @@ import type { Access } from '../../flows/access/access.js';
 import { expiresIn } from '../../flows/access/status.js';
 import type { BrowserLogins } from '../../flows/login/browser-login.js';
 import type { DeviceLogins } from '../../flows/login/device-login.js';
+import type { Logouts } from '../../flows/logout/logouts.js';
 import type { Revocations } from '../../flows/logout/revocations.js';
-import type { CallerReader } from '../../http/caller.js';
+import type { FreshTokens } from '../../flows/refresh/fresh-tokens.js';
 import type { RequestContexts } from '../../http/contexts.js';
 import type { Cookies } from '../../http/cookies.js';
 import type { Origins } from '../../http/origins.js';
 import type { RateLimiter } from '../../http/rate-limit.js';
 import type { Tickets } from '../../http/tickets/tickets.js';
-import type { Providers } from '../../oauth/providers.js';
 import type { Provider } from '../../oauth/types.js';
 import type { Attempts } from '../../routes/login/attempts.js';
 import type { Callbacks } from '../../routes/login/callback.js';
 import type { LoginResponses } from '../../routes/login/responses.js';
 import type { Ticket } from '../../sessions/keys.js';
-import type { AdoptionParts, Adoptions } from './adoptions.js';
+import type { Sessions } from '../../sessions/sessions.js';
+import type { Adoptions } from './adoptions.js';
 import type { NprCookies } from './cookies.js';
 
-/** What the drop-in borrows from the rest of the BFF. */
-export interface DropInParts extends AdoptionParts {
+/** What the drop-in uses from the rest of the BFF. */
+export interface DropInParts {
   site: Site;
   limits: Config['limits'];
-  providers: Providers;
+  sessions: Sessions;
   logins: BrowserLogins;
   deviceLogins: DeviceLogins;
   access: Access;
+  freshTokens: FreshTokens;
+  logouts: Logouts;
   contexts: RequestContexts;
   revocations: Revocations;
   origins: Origins;
@@ -40,7 +44,7 @@ export interface DropInParts extends AdoptionParts {
   callbacks: Callbacks;
   responses: LoginResponses;
   rateLimit: RateLimiter;
-  callerOf: CallerReader;
+  monitor: Monitor;
 }
 
 /** What the drop-in routes work with. */
@@ -79,7 +83,7 @@ export async function handOut(
   ticket: Ticket,
 ): Promise<TokenBody> {
   const context = { ...(await parts.contexts.of(ctx.req)), ticket };
-  const { tokens, generation } = await parts.freshTokens.connection(context, provider);
+  const { tokens, generation } = await parts.access.requireToken(context, provider);
   cookies.noteHandedOut(ctx, generation);
   // The browser has a session now, and an older sign-in must not come back when that ends.
   cookies.clearRefreshToken(ctx);
@@ -87,7 +91,7 @@ export async function handOut(
 }
 
 /** As `handOut`, for a session that the browser has no ticket to yet. */
-export function admit(dropIn: DropIn, ctx: Context, ticket: Ticket): Promise<TokenBody> {
+export function issueAndHandOut(dropIn: DropIn, ctx: Context, ticket: Ticket): Promise<TokenBody> {
   dropIn.parts.tickets.issue(ctx.res, ticket);
   return handOut(dropIn, ctx, ticket);
 }

@@ -13,7 +13,7 @@ export async function login(dropIn: DropIn, ctx: Context): Promise<void> {
   const { parts, provider, redirectUri, clientUrl } = dropIn;
   try {
     refusePrefetch(ctx);
-    await parts.rateLimit('login', parts.callerOf(ctx.req).address);
+    await parts.rateLimit('login', parts.contexts.callerOf(ctx.req).address);
     const params = { prompt: 'login', login_hint: textField(ctx.query, 'email') };
     const { url, attempt } = await parts.logins.start(provider, redirectUri, { params });
     const pending: DropInLogin = { ...attempt, returnTo: clientUrl, dropIn: true };
@@ -25,10 +25,10 @@ export async function login(dropIn: DropIn, ctx: Context): Promise<void> {
   }
 }
 
-/** Ends at the site whatever happened. The page tells by the `access_token` cookie. */
+/** Ends at the site whatever happened. The page learns of success from the `access_token` cookie. */
 export async function callback(dropIn: DropIn, ctx: Context): Promise<void> {
   const { parts, provider, redirectUri, clientUrl, cookies } = dropIn;
-  const result = await parts.callbacks.take(ctx, [{ ...provider, redirectUri }]);
+  const result = await parts.callbacks.receive(ctx, [{ ...provider, redirectUri }]);
   if (!result) return;
   const pending: DropInLogin | undefined = result.login;
   if (pending && !pending.dropIn) return parts.responses.end(ctx, pending, result.error);

@@ -7,7 +7,7 @@ import { readAnyFields } from './body.js';
 import { isToken } from './cookies.js';
 import type { DropIn } from './drop-in.js';
 
-const PATIENCE = 1000;
+const REVOKE_TIMEOUT = 1000;
 
 /** Ends all that the browser holds: its connection, the PHP cookie, and any token that it names. */
 export async function logout(dropIn: DropIn, ctx: Context): Promise<void> {
@@ -17,18 +17,18 @@ export async function logout(dropIn: DropIn, ctx: Context): Promise<void> {
 
   const context = await parts.contexts.of(ctx.req);
   const { ticket } = context;
-  const ended = await parts.logouts.leave(context, provider.name);
+  const ended = await parts.logouts.endOwn(context, provider.name);
   if (ticket && (await parts.sessions.read(ticket))) parts.tickets.renew(ctx.res, ticket);
   else parts.tickets.issue(ctx.res, undefined);
 
   const oldToken = cookies.readRefreshToken(ctx);
   const own = [ended.get(provider.name)?.tokens.accessToken, oldToken];
-  const strays = [...named].filter(([token]) => !own.includes(token)).map(([, tokens]) => tokens);
+  const others = [...named].filter(([token]) => !own.includes(token)).map(([, tokens]) => tokens);
   // Anyone can bring these without having signed in.
-  if (oldToken || strays.length > 0) await parts.rateLimit('connect', context.caller.address);
+  if (oldToken || others.length > 0) await parts.rateLimit('connect', context.caller.address);
   await Promise.all([
     oldToken && adoptions.abandon(oldToken),
-    ...strays.map((stray) => revoke(dropIn, stray)),
+    ...others.map((tokens) => revoke(dropIn, tokens)),
   ]);
 
   cookies.clearRefreshToken(ctx);
@@ -37,17 +37,17 @@ export async function logout(dropIn: DropIn, ctx: Context): Promise<void> {
   ctx.body = JSON.stringify('');
 }
 
-/** What makes no sense is passed over, since a logout that is refused leaves the listener signed in. */
+/** A malformed token is ignored, since refusing the logout would leave the listener signed in. */
 function namedIn({ token, token_type_hint: hint }: Fields): [string, Tokens][] {
   if (typeof token !== 'string' || !isToken(token)) return [];
   const held = hint === 'refresh_token' ? { refreshToken: token } : { accessToken: token };
   return [[token, { accessToken: '', ...held, scopes: [], obtainedAt: 0 }]];
 }
 
-/** The page's word may be nonsense, so it is queued for another try only if NPR did not answer. */
+/** The page's token may be made up, so it is queued for another try only if NPR did not answer. */
 async function revoke({ parts, provider }: DropIn, tokens: Tokens): Promise<void> {
   try {
-    await withDeadline(provider.revoke(tokens), PATIENCE);
+    await withDeadline(provider.revoke(tokens), REVOKE_TIMEOUT);
   } catch (error) {
     if (hasCode(error, 'provider_error')) parts.monitor.failed('revoke', provider.name, error);
     else await parts.revocations.revoke(provider.name, { tokens, parties: provider.registration });

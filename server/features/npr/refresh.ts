@@ -1,7 +1,8 @@
 import type { Context } from 'koa';
 import { CloakroomError } from '../../../shared/errors.js';
 import { hasCode, loginRequired } from '../../base/errors.js';
-import { admit, handOut, type DropIn, type TokenBody } from './drop-in.js';
+import { connectionTo } from '../../flows/context.js';
+import { handOut, issueAndHandOut, type DropIn, type TokenBody } from './drop-in.js';
 
 /**
  * The page calls this because its token was refused, but does not say which that was. If the
@@ -12,14 +13,17 @@ export async function refresh(dropIn: DropIn, ctx: Context): Promise<void> {
   const { parts, provider, cookies } = dropIn;
   const context = await parts.contexts.of(ctx.req);
   const { ticket } = context;
-  const connection = await parts.access.connection(context, provider);
+  const connection = connectionTo(provider, await parts.access.connections(context, provider));
   if (ticket && connection) {
     const { generation, tokens } = connection;
     if ((cookies.handedOut(ctx) ?? generation) >= generation) {
       // Given the refused token again, NPR's SDK would retry for ever.
       if (!provider.canRefresh(tokens)) throw noRefreshToken();
-      await parts.freshTokens.replace(context, provider, generation, ({ key }) =>
-        parts.rateLimit('refresh', key),
+      await parts.freshTokens.replace(
+        { ...context, ticket },
+        { provider, connection },
+        generation,
+        () => parts.rateLimit('refresh', ticket.key),
       );
     }
     ctx.body = await handOut(dropIn, ctx, ticket);
@@ -42,7 +46,7 @@ async function adopt(dropIn: DropIn, ctx: Context): Promise<TokenBody> {
     throw loginRequired();
   }
   try {
-    return await admit(dropIn, ctx, await adoptions.adopt(token, context));
+    return await issueAndHandOut(dropIn, ctx, await adoptions.adopt(token, context));
   } catch (error) {
     if (hasCode(error, 'login_required')) cookies.clearRefreshToken(ctx);
     throw error;

@@ -1,21 +1,20 @@
 import type { Context, Middleware } from 'koa';
 import type { Config } from '../../config/schema.js';
+import type { Provider } from '../../oauth/types.js';
 import { refuseMethod, setFailure } from '../../routes/middleware.js';
-import { Adoptions } from './adoptions.js';
-import type { NprProxyConfig } from './config.js';
+import type { Adoptions } from './adoptions.js';
+import { nprPaths, type NprProxyConfig, type NprRoute } from './config.js';
 import { NprCookies } from './cookies.js';
 import { pollDevice, startDevice } from './device.js';
 import type { DropIn, DropInParts } from './drop-in.js';
 import { callback, login } from './login.js';
 import { logout } from './logout.js';
-import { withTicketInCookie } from './packaged.js';
-import { nprPaths, type NprRoute } from './paths.js';
 import { refresh } from './refresh.js';
 import { temporary } from './temporary.js';
 
 type Handler = (dropIn: DropIn, ctx: Context) => Promise<void>;
 
-/** For what a script calls. NPR's SDK sends no header of ours, so the origin is all there is. */
+/** For what a script calls. NPR's SDK sends no header of ours, so only the origin can be checked. */
 const fromOwnPage =
   (handle: Handler): Handler =>
   (dropIn, ctx) => {
@@ -23,7 +22,7 @@ const fromOwnPage =
     if (!cookies.isFromApp(ctx)) parts.origins.checkOrigin(ctx.req);
     parts.tickets.requireCookies(ctx.req);
     const answer = (): Promise<void> => handle(dropIn, ctx);
-    return cookies.isFromApp(ctx) ? withTicketInCookie(cookies, ctx, answer) : answer();
+    return cookies.isFromApp(ctx) ? cookies.withAppTicket(ctx, answer) : answer();
   };
 
 const HANDLERS: Record<NprRoute, [methods: string[], Handler]> = {
@@ -39,22 +38,23 @@ const HANDLERS: Record<NprRoute, [methods: string[], Handler]> = {
 
 /** Answers as NPR's PHP proxy does, at its paths. */
 export function nprProxyRoutes(
-  parts: DropInParts,
   settings: NprProxyConfig,
   { providers, packagedApps }: Pick<Config, 'providers' | 'packagedApps'>,
+  provider: Provider,
+  adoptions: Adoptions,
+  parts: DropInParts,
 ): Middleware {
   const base = settings.path.replace(/\/$/, '');
-  const provider = parts.providers.pick(settings.provider);
   const redirectUri = `${parts.site.origin}${parts.site.subPath}${base}/callback`;
   const dropIn: DropIn = {
     parts,
     provider,
     client: providers[provider.name] ?? {},
     redirectUri,
-    // PHP sent it as it stood, so browsers resolved it against the callback.
+    // PHP redirected to `clientUrl` unchanged, so browsers resolved it against the callback.
     clientUrl: new URL(settings.clientUrl || parts.site.home, redirectUri).href,
     cookies: new NprCookies(parts.cookies, settings, packagedApps),
-    adoptions: new Adoptions(parts, provider),
+    adoptions,
   };
 
   const routes = nprPaths(settings);

@@ -21,7 +21,7 @@ export function readUserCode(typed: string): string | undefined {
   return WELL_FORMED.test(letters) ? grouped(letters) : undefined;
 }
 
-/** A voucher goes with a code in its link, and shows that whoever has both did not guess. */
+/** A code's link also carries its signature, which shows that the code was not guessed. */
 export class CodeSignatures {
   readonly #key: Uint8Array;
 
@@ -30,12 +30,12 @@ export class CodeSignatures {
   }
 
   /** 64 bits, which keeps the QR code coarse. */
-  for(userCode: string): string {
+  sign(userCode: string): string {
     return createHmac('sha256', this.#key).update(userCode).digest('hex').slice(0, 16);
   }
 
-  check(userCode: string, signature: string): boolean {
-    const [expected, given] = [Buffer.from(this.for(userCode)), Buffer.from(signature)];
+  verify(userCode: string, signature: string): boolean {
+    const [expected, given] = [Buffer.from(this.sign(userCode)), Buffer.from(signature)];
     return given.length === expected.length && timingSafeEqual(given, expected);
   }
 }

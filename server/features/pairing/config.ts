@@ -46,7 +46,12 @@ export const pairingSchema = z
 
 export type PairingConfig = z.output<typeof pairingSchema>;
 
-/** The rules that span several settings. They read the raw input. */
+/** Whether this is the short address that a TV shows. People type it, so case and a final slash are ignored. */
+export function isShortPath(settings: PairingConfig, path: string): boolean {
+  return path.toLowerCase().replace(/\/$/, '') === settings.path?.toLowerCase();
+}
+
+/** The checks that span several settings. They read the raw input. */
 export function* pairingConflicts(
   input: Record<string, unknown>,
   basePath: string | undefined,

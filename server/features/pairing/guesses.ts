@@ -28,9 +28,9 @@ export class GuessLimiter {
     await this.#add('perAddress', network, 0);
   }
 
-  /** Counts a guess ahead of the look, so that a burst gets no more. A right one is given back. */
+  /** Counts a guess before looking it up, so that a burst cannot pass the limit. A right one is uncounted. */
   async make<T>(network: string, look: () => Promise<T | undefined>): Promise<T | undefined> {
-    // Once the overall limit is reached nothing is written, so a crowd cannot fill the store.
+    // Once the overall limit is reached nothing is written, so many addresses together cannot fill the store.
     await this.#add('overall', '', 0);
     await this.#add('perAddress', network, 1);
     await this.#add('overall', '', 1);
@@ -48,8 +48,8 @@ export class GuessLimiter {
       const left = Math.max(1, Math.ceil(until - Date.now()));
       if (change >= 0 && count >= this.limits[limit]) {
         const retryAfter = Math.ceil(left / 1000);
-        const cure = limit === 'perAddress' ? ' Behind a proxy, set trustProxy.' : '';
-        const message = `Too many wrong codes (pairing.guesses.${limit}). Try again in ${retryAfter} s.${cure}`;
+        const hint = limit === 'perAddress' ? ' Behind a proxy, set trustProxy.' : '';
+        const message = `Too many wrong codes (pairing.guesses.${limit}). Try again in ${retryAfter} s.${hint}`;
         throw new CloakroomError('rate_limited', message, { retryAfter });
       }
       const next = Math.max(0, count + change);

@@ -11,8 +11,8 @@ import { languageChooser, type Language } from './language.js';
 import type { OpenPairing } from './pairings.js';
 import {
   confirmScreen,
-  endingScreen,
   entryScreen,
+  outcomeScreen,
   type Form,
   type FormError,
   type Outcome,
@@ -52,22 +52,22 @@ export class PhonePages {
   }
 
   entry(phone: Phone, typed?: string, error?: FormError): void {
-    this.#render(phone, (say) => entryScreen(say, this.#form(phone), typed, error));
+    this.#render(phone, (strings) => entryScreen(strings, this.#form(phone), typed, error));
   }
 
   confirm(phone: Phone, { userCode, signature, userAgent }: OpenPairing): void {
     const form = this.#form(phone, { user_code: userCode, v: signature });
-    this.#render(phone, (say) => confirmScreen(say, form, userCode, deviceName(userAgent)));
+    this.#render(phone, (strings) => confirmScreen(strings, form, userCode, deviceName(userAgent)));
   }
 
   /** `retry` is the code to offer again, after a failure that has left it good. */
-  ending(
+  outcome(
     phone: Phone,
-    ending: Outcome,
+    outcome: Outcome,
     { retry, ...details }: { device?: string; code?: string; retry?: string } = {},
   ): void {
     const next = this.address({ user_code: retry, lang: phone.lang });
-    this.#render(phone, (say) => endingScreen(say, ending, { ...details, next }));
+    this.#render(phone, (strings) => outcomeScreen(strings, outcome, { ...details, next }));
   }
 
   /** Only a page that we served to this browser has the token. Even `allowedOrigins` may not post. */
@@ -89,9 +89,9 @@ export class PhonePages {
     return this.cookies.values(req, this.#cookie).filter((value) => TOKEN.test(value));
   }
 
-  #render({ ctx, lang }: Phone, draw: (say: PhoneStrings) => Screen): void {
-    const { tag, dir, say } = this.#choose([lang ?? [], ctx.acceptsLanguages()].flat());
-    const { name, title, html } = draw(say);
+  #render({ ctx, lang }: Phone, draw: (strings: PhoneStrings) => Screen): void {
+    const { tag, dir, strings } = this.#choose([lang ?? [], ctx.acceptsLanguages()].flat());
+    const { name, title, html } = draw(strings);
     setPageHeaders(ctx.res, {
       style: this.#style,
       assets: [...this.site.origins],

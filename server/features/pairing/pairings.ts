@@ -2,30 +2,23 @@ import { CloakroomError, type ErrorCode } from '../../../shared/errors.js';
 import { asCloakroomError, hasCode } from '../../base/errors.js';
 import type { Grant } from '../../base/grant.js';
 import type { Monitor } from '../../base/monitor.js';
-import type { Store } from '../../config/extensions.js';
 import type { Config } from '../../config/schema.js';
 import type { Site } from '../../config/site.js';
 import type { Policies } from '../../flows/access/policies.js';
+import type { DeviceAuthorizer } from '../../flows/login/device-login.js';
 import type { Revocations } from '../../flows/logout/revocations.js';
-import type {
-  Caller,
-  DeviceAnswer,
-  DeviceAuthorization,
-  NewGrant,
-  Provider,
-} from '../../oauth/types.js';
+import type { Caller, DeviceAuthorization, NewGrant, Provider } from '../../oauth/types.js';
 import { wholeGrant } from '../../oauth/whole-grant.js';
-import type { Envelopes } from '../../sessions/envelope.js';
 import { keyFor, randomId, type Ref } from '../../sessions/keys.js';
-import { recordStoreOf } from '../../sessions/record-store.js';
-import { Records } from '../../sessions/records.js';
+import type { Records } from '../../sessions/records.js';
+import type { Storage } from '../../sessions/storage.js';
 import { CodeSignatures, newUserCode, readUserCode } from './codes.js';
 import { ACTIVATE_ROUTE } from './config.js';
 import { GuessLimiter } from './guesses.js';
 
 const CODE_SECONDS = 600;
 const POLL_SECONDS = 2;
-/** How long past its code's end a grant waits for the TV. As long again, and it is revoked. */
+/** How long after its code expires a grant waits for the TV. After twice this time it is revoked. */
 const COLLECTION_GRACE = 60_000;
 const MAX_USER_AGENT = 300;
 
@@ -48,8 +41,7 @@ export interface OpenPairing extends Pick<Pairing, 'deviceCode' | 'provider' | '
 
 interface Parts {
   site: Site;
-  store: Store;
-  envelopes: Envelopes;
+  storage: Storage;
   policies: Policies;
   revocations: Revocations;
   monitor: Monitor;
@@ -59,7 +51,7 @@ interface Parts {
  * The provider's half of RFC 8628, for a provider that lacks it. The device gets a code of ours; a
  * browser elsewhere answers it with an ordinary login, whose grant waits here for the device.
  */
-export class Pairings {
+export class Pairings implements DeviceAuthorizer {
   readonly #records: Records<Pairing>;
   readonly #guesses: GuessLimiter;
   readonly #signatures: CodeSignatures;
@@ -68,18 +60,14 @@ export class Pairings {
     private readonly config: Pick<Config, 'pairing' | 'secrets'>,
     private readonly parts: Parts,
   ) {
-    const { site, store, envelopes } = parts;
-    this.#records = new Records(
-      recordStoreOf(store),
-      envelopes,
-      ({ expiresAt }) => expiresAt + COLLECTION_GRACE,
-    );
-    this.#guesses = new GuessLimiter(store, site.authUrl, config.pairing.guesses);
+    const { site, storage } = parts;
+    this.#records = storage.records(({ expiresAt }) => expiresAt + COLLECTION_GRACE);
+    this.#guesses = new GuessLimiter(storage.store, site.authUrl, config.pairing.guesses);
     this.#signatures = new CodeSignatures(config.secrets);
   }
 
   /** RFC 8628, 3.2. */
-  async open(provider: Provider, { headers }: Caller): Promise<DeviceAuthorization> {
+  async start(provider: Provider, { headers }: Caller): Promise<DeviceAuthorization> {
     const { site } = this.parts;
     const { path } = this.config.pairing;
     const verificationUri = path
@@ -100,7 +88,7 @@ export class Pairings {
         deviceCode,
         userCode,
         verificationUri,
-        verificationUriComplete: `${verificationUri}?user_code=${userCode}&v=${this.#signatures.for(userCode)}`,
+        verificationUriComplete: `${verificationUri}?user_code=${userCode}&v=${this.#signatures.sign(userCode)}`,
         expiresIn: CODE_SECONDS,
         interval: POLL_SECONDS,
       };
@@ -108,8 +96,8 @@ export class Pairings {
   }
 
   /**
-   * RFC 8628, 3.3. A code that is wrong, stale or used gives nothing. One with its voucher is no
-   * guess, so those who scan it get through while others' guesses have used up the overall limit.
+   * RFC 8628, 3.3. Gives `undefined` for a code that is wrong, expired or used. A signed code is not
+   * counted as a guess, so scanning still works once guesses have used up the overall limit.
    */
   async find(typed: string, signature: string, network: string): Promise<OpenPairing | undefined> {
     const userCode = readUserCode(typed);
@@ -122,10 +110,10 @@ export class Pairings {
         provider,
         userAgent,
         userCode,
-        signature: this.#signatures.for(userCode),
+        signature: this.#signatures.sign(userCode),
       };
     };
-    if (!userCode || !this.#signatures.check(userCode, signature))
+    if (!userCode || !this.#signatures.verify(userCode, signature))
       return this.#guesses.make(network, look);
     // Where no address is known, one person's guesses would shut out everyone.
     if (network) await this.#guesses.check(network);
@@ -148,9 +136,9 @@ export class Pairings {
       try {
         const { gaps, ...issued } = await wholeGrant(await redeem());
         const grant = { ...issued, parties: provider.registration };
-        // From here on it is revoked in the end, whatever fails, unless the device collects it.
+        // Whatever fails from here on, the grant will be revoked unless the device collects it.
         await revocations.defer(provider.name, grant, pairing.expiresAt + 2 * COLLECTION_GRACE);
-        await policies.check(provider, { ...grant, gaps }).catch(async (error: unknown) => {
+        await policies.checkLogin(provider, { ...grant, gaps }).catch(async (error: unknown) => {
           if (!hasCode(error, 'not_allowed')) throw error;
           await revocations.cancel(provider.name, grant);
           await revocations.revoke(provider.name, grant);
@@ -173,7 +161,7 @@ export class Pairings {
   }
 
   /** RFC 8628, 3.5. An answer is given once, and only for the device code, which no browser sees. */
-  async collect(deviceCode: string, provider: Provider): Promise<DeviceAnswer> {
+  async poll(provider: Provider, deviceCode: string): ReturnType<DeviceAuthorizer['poll']> {
     const pairing = await this.#records.update(this.#refOf(deviceCode), (current) =>
       current.deviceCode === deviceCode && current.outcome ? undefined : current,
     );
@@ -186,10 +174,14 @@ export class Pairings {
     }
     if (!provider.issued(outcome.grant)) return { status: 'expired' };
     await this.parts.revocations.cancel(provider.name, outcome.grant);
-    return { status: 'approved', grant: outcome.grant };
+    return {
+      status: 'approved',
+      grant: outcome.grant,
+      approvedAt: outcome.grant.tokens.obtainedAt,
+    };
   }
 
-  /** The first answer stands. Says whether this was it. */
+  /** Only the first answer counts. Says whether this one was the first. */
   async #decide(deviceCode: string, outcome: Pairing['outcome']): Promise<boolean> {
     let decided = false;
     const before = await this.#records.update(this.#refOf(deviceCode), (current) => {

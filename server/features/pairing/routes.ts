@@ -1,40 +1,53 @@
 import type Router from '@koa/router';
-import type { Context } from 'koa';
+import type { Context, Middleware } from 'koa';
 import { CloakroomError, type ErrorCode } from '../../../shared/errors.js';
 import { hasCode } from '../../base/errors.js';
 import type { Monitor } from '../../base/monitor.js';
 import type { Config } from '../../config/schema.js';
 import { redirectUriOf, type Site } from '../../config/site.js';
 import type { BrowserLogins } from '../../flows/login/browser-login.js';
+import type { Redemptions } from '../../flows/login/redemptions.js';
 import { readFields, textField, type Fields } from '../../http/body.js';
 import type { CallerReader } from '../../http/caller.js';
 import type { Cookies } from '../../http/cookies.js';
 import { networkOf, type RateLimiter } from '../../http/rate-limit.js';
 import type { Providers } from '../../oauth/providers.js';
-import type { Attempts, PairedLogin } from '../../routes/login/attempts.js';
+import type { Provider } from '../../oauth/types.js';
+import type { Attempts, BrowserAttempt } from '../../routes/login/attempts.js';
+import type { LoginReceiver } from '../../routes/login/callback.js';
 import { redirect } from '../../routes/login/responses.js';
 import { refuseMethod, setFailure } from '../../routes/middleware.js';
-import { ACTIVATE_ROUTE, type PairingConfig } from './config.js';
+import { ACTIVATE_ROUTE, isShortPath, type PairingConfig } from './config.js';
 import { deviceName, isDeviceName } from './device-name.js';
 import { PhonePages, type Phone } from './pages.js';
 import type { OpenPairing, Pairings } from './pairings.js';
 import type { Outcome } from './screens.js';
 
-const ENDINGS: Partial<Record<ErrorCode, Outcome>> = {
+const OUTCOMES: Partial<Record<ErrorCode, Outcome>> = {
   access_denied: 'denied',
   not_allowed: 'notAllowed',
   code_expired: 'expired',
 };
-/** Of a code or a language. Both are shown or kept, and neither is ever this long. */
+/** The longest code or language tag that is shown or stored. Real ones are much shorter. */
 const MAX_FIELD = 40;
 
-export interface ActivationParts {
+/** Kept in the phone's login cookie while it is at the provider. */
+interface PairedLogin {
+  deviceCode: string;
+  userCode: string;
+  /** The kind of device, as the phone's page named it. */
+  device: string;
+  lang?: string;
+}
+
+interface Parts {
   site: Site;
   limits: Config['limits'];
   cookies: Cookies;
   providers: Providers;
   pairings: Pairings;
   logins: BrowserLogins;
+  redemptions: Redemptions;
   attempts: Attempts;
   callerOf: CallerReader;
   rateLimit: RateLimiter;
@@ -42,31 +55,60 @@ export interface ActivationParts {
 }
 
 /** The phone's side of a paired device login. It never reads or writes the phone's own session. */
-export class PairingRoutes {
+export class PairingRoutes implements LoginReceiver {
   readonly #pages: PhonePages;
 
   constructor(
-    pairing: PairingConfig,
-    private readonly parts: ActivationParts,
+    private readonly settings: PairingConfig,
+    private readonly parts: Parts,
   ) {
-    this.#pages = new PhonePages(pairing, parts.site, parts.cookies);
+    this.#pages = new PhonePages(settings, parts.site, parts.cookies);
   }
 
   mount(router: Router): void {
     router.register(ACTIVATE_ROUTE, ['GET', 'POST'], (ctx) => this.#serve(ctx));
   }
 
-  /** For the short address. A redirect also brings whoever typed `www.` to where our cookies are. */
-  forward(ctx: Context): void {
-    if (ctx.method !== 'GET' && ctx.method !== 'HEAD') refuseMethod(ctx, ['GET']);
-    redirect(ctx, this.parts.site.authUrl + ACTIVATE_ROUTE + ctx.search);
+  /** A redirect also brings someone who typed `www.` to the host name that has our cookies. */
+  forwardShortPath(): Middleware {
+    return (ctx, next) => {
+      if (!isShortPath(this.settings, ctx.path)) return next();
+      if (ctx.method !== 'GET' && ctx.method !== 'HEAD') refuseMethod(ctx, ['GET']);
+      return redirect(ctx, this.parts.site.authUrl + ACTIVATE_ROUTE + ctx.search);
+    };
   }
 
-  /** Tells the phone how the login ended that it made for a device. */
-  end(ctx: Context, { lang, device, userCode }: PairedLogin, failure?: unknown): void {
-    // By a redirect, so that a reload does not bring the provider's response again.
-    if (failure) this.#fail({ ctx, lang }, failure, userCode);
-    else redirect(ctx, this.#pages.address({ done: device || '-', lang }));
+  /** Redeems the provider's response, and leaves the grant for the device to collect. */
+  async finish(
+    ctx: Context,
+    login: BrowserAttempt,
+    provider: Provider,
+    response: URLSearchParams,
+  ): Promise<void> {
+    const { site, pairings, redemptions, attempts, rateLimit, callerOf } = this.parts;
+    const { deviceCode, userCode, device, lang } = login.paired as PairedLogin;
+    const { state, proof } = login;
+    const caller = callerOf(ctx.req);
+    const callback = { redirectUri: redirectUriOf(site, provider), response, state, proof, caller };
+    try {
+      await rateLimit('login', caller.address);
+      attempts.remove(ctx, login);
+      await redemptions.once(state, response, async () => {
+        await pairings.answer(deviceCode, provider, () => provider.finishLogin(callback));
+        return undefined;
+      });
+    } catch (error) {
+      return this.#fail({ ctx, lang }, error, userCode);
+    }
+    // A redirect, so that a reload does not send the provider's response again.
+    redirect(ctx, this.#pages.address({ done: device || '-', lang }));
+  }
+
+  /** The phone will say that the login was declined, so the TV is told the same. */
+  async refuse(ctx: Context, login: BrowserAttempt, error: CloakroomError): Promise<void> {
+    const { deviceCode, userCode, lang } = login.paired as PairedLogin;
+    await this.parts.pairings.decline(deviceCode);
+    this.#fail({ ctx, lang }, error, userCode);
   }
 
   async #serve(ctx: Context): Promise<void> {
@@ -83,11 +125,11 @@ export class PairingRoutes {
     }
   }
 
-  /** Opening a link decides nothing. */
+  /** A GET never approves or declines a code. */
   async #show(phone: Phone, fields: Fields): Promise<void> {
     const done = textField(fields, 'done');
     if (done)
-      return this.#pages.ending(phone, 'approved', { device: isDeviceName(done) ? done : '' });
+      return this.#pages.outcome(phone, 'approved', { device: isDeviceName(done) ? done : '' });
     if (!fields.user_code) return this.#pages.entry(phone);
     const pairing = await this.#find(phone, fields);
     if (pairing) this.#pages.confirm(phone, pairing);
@@ -95,7 +137,7 @@ export class PairingRoutes {
 
   async #act(phone: Phone, fields: Fields): Promise<void> {
     if (!this.#pages.isOwnForm(phone.ctx, textField(fields, 'token'))) {
-      this.#refuse(
+      this.#report(
         phone,
         new CloakroomError(
           'csrf_failed',
@@ -110,10 +152,10 @@ export class PairingRoutes {
     if (!intent) return this.#approve(phone, pairing);
     if (intent !== 'decline') return this.#pages.confirm(phone, pairing);
     await this.parts.pairings.decline(pairing.deviceCode);
-    this.#pages.ending(phone, 'denied');
+    this.#pages.outcome(phone, 'denied');
   }
 
-  /** Gives nothing if it has answered, by asking for the code again. */
+  /** If the code is not found, shows the form again and gives `undefined`. */
   async #find(phone: Phone, fields: Fields): Promise<OpenPairing | undefined> {
     const { pairings, callerOf } = this.parts;
     const typed = shortField(fields, 'user_code') ?? '';
@@ -125,34 +167,37 @@ export class PairingRoutes {
       this.#pages.entry(phone, typed, 'wrongCode');
     } catch (error) {
       if (!hasCode(error, 'rate_limited')) throw error;
-      this.#refuse(phone, error);
+      this.#report(phone, error);
       this.#pages.entry(phone, typed, 'tooManyGuesses');
     }
     return undefined;
   }
 
-  /** An ordinary login, but for where its grant goes. */
+  /** Starts an ordinary login, marked so that its callback comes to `finish`. */
   async #approve({ ctx, lang }: Phone, pairing: OpenPairing): Promise<void> {
     const { site, providers, logins, attempts, rateLimit, callerOf } = this.parts;
     const { deviceCode, userCode, userAgent } = pairing;
     const provider = providers.pick(pairing.provider);
     await rateLimit('login', callerOf(ctx.req).address);
     const { url, attempt } = await logins.start(provider, redirectUriOf(site, provider));
-    const paired = { deviceCode, userCode, device: deviceName(userAgent), lang };
+    const paired: PairedLogin = { deviceCode, userCode, device: deviceName(userAgent), lang };
     attempts.add(ctx, { ...attempt, returnTo: site.home, paired });
     redirect(ctx, url);
   }
 
-  #refuse({ ctx }: Phone, error: CloakroomError): void {
+  #report({ ctx }: Phone, error: CloakroomError): void {
     this.parts.monitor.failed('login', undefined, error);
     setFailure(this.parts.monitor, ctx, error);
   }
 
   #fail(phone: Phone, failure: unknown, userCode?: string): void {
     const { code } = setFailure(this.parts.monitor, phone.ctx, failure);
-    const ending = ENDINGS[code] ?? 'failed';
-    if (ending === 'expired') phone.ctx.status = 400;
-    this.#pages.ending(phone, ending, { code, retry: ending === 'failed' ? userCode : undefined });
+    const outcome = OUTCOMES[code] ?? 'failed';
+    if (outcome === 'expired') phone.ctx.status = 400;
+    this.#pages.outcome(phone, outcome, {
+      code,
+      retry: outcome === 'failed' ? userCode : undefined,
+    });
   }
 }
 

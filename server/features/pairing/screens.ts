@@ -1,4 +1,4 @@
-// What is inside the phone's pages. Every string is the operator's or ours, and still only text.
+// What is inside the phone's pages. Every string is escaped, ours and the operator's too.
 import escape from 'escape-html';
 import type { PhoneStrings } from './config.js';
 
@@ -27,42 +27,53 @@ export interface Form {
   fields: Record<string, string | undefined>;
 }
 
-export function entryScreen(say: PhoneStrings, form: Form, typed = '', error?: FormError): Screen {
+export function entryScreen(
+  strings: PhoneStrings,
+  form: Form,
+  typed = '',
+  error?: FormError,
+): Screen {
   const problem = error ? ' aria-invalid="true" aria-describedby="problem"' : '';
-  const fields = `<div class="cloakroom-card"><label for="code">${escape(say.codeLabel)}</label>
+  const fields = `<div class="cloakroom-card"><label for="code">${escape(strings.codeLabel)}</label>
 <input id="code" class="cloakroom-code" type="text" name="user_code" value="${escape(typed)}" placeholder="···-···-···" dir="ltr" required autofocus autocomplete="off" autocapitalize="characters" autocorrect="off" spellcheck="false"${problem}>
-${error ? `<p id="problem" class="cloakroom-problem" role="alert">${escape(say[error])}</p>` : ''}</div>
-${warning(say)}${button(say.continue)}${button(say.inspect, 'inspect')}`;
-  return screen('enter', 'device', say.enterTitle, say.enterHint, post(form, fields));
+${error ? `<p id="problem" class="cloakroom-problem" role="alert">${escape(strings[error])}</p>` : ''}</div>
+${warning(strings)}${button(strings.continue)}${button(strings.inspect, 'inspect')}`;
+  return screen('enter', 'device', strings.enterTitle, strings.enterHint, post(form, fields));
 }
 
 export function confirmScreen(
-  say: PhoneStrings,
+  strings: PhoneStrings,
   form: Form,
   userCode: string,
   device: string,
 ): Screen {
-  const code = `<dt>${escape(say.codeLabel)}</dt><dd class="cloakroom-code" dir="ltr" translate="no">${escape(userCode)}</dd>`;
+  const code = `<dt>${escape(strings.codeLabel)}</dt><dd class="cloakroom-code" dir="ltr" translate="no">${escape(userCode)}</dd>`;
   const html =
-    card(code + deviceRow(say, device)) +
-    warning(say) +
-    post(form, button(say.approve)) +
-    post(form, button(say.decline, 'decline'));
-  return screen('confirm', 'device', say.confirmTitle, say.confirmHint, html);
+    card(code + deviceRow(strings, device)) +
+    warning(strings) +
+    post(form, button(strings.approve)) +
+    post(form, button(strings.decline, 'decline'));
+  return screen('confirm', 'device', strings.confirmTitle, strings.confirmHint, html);
 }
 
-export function endingScreen(
-  say: PhoneStrings,
-  ending: Outcome,
+export function outcomeScreen(
+  strings: PhoneStrings,
+  outcome: Outcome,
   { device, code = '', next }: { device?: string; code?: string; next: string },
 ): Screen {
-  const label = ending === 'failed' ? say.retry : say.anotherCode;
+  const label = outcome === 'failed' ? strings.retry : strings.anotherCode;
   const html =
-    (device === undefined ? '' : card(deviceRow(say, device))) +
-    (ending === 'approved'
+    (device === undefined ? '' : card(deviceRow(strings, device))) +
+    (outcome === 'approved'
       ? ''
       : `<a class="cloakroom-button" href="${escape(next)}">${escape(label)}</a>`);
-  return screen(ending, ending, say[ending], say[`${ending}Hint`].replace('{code}', code), html);
+  return screen(
+    outcome,
+    outcome,
+    strings[outcome],
+    strings[`${outcome}Hint`].replace('{code}', code),
+    html,
+  );
 }
 
 function screen(
@@ -99,10 +110,10 @@ function card(rows: string): string {
   return `<dl class="cloakroom-card">${rows}</dl>`;
 }
 
-function deviceRow(say: PhoneStrings, device: string): string {
-  return `<dt>${escape(say.deviceLabel)}</dt><dd><bdi>${escape(device || say.unknownDevice)}</bdi></dd>`;
+function deviceRow(strings: PhoneStrings, device: string): string {
+  return `<dt>${escape(strings.deviceLabel)}</dt><dd><bdi>${escape(device || strings.unknownDevice)}</bdi></dd>`;
 }
 
-function warning(say: PhoneStrings): string {
-  return `<p class="cloakroom-warning">${escape(say.warning)}</p>`;
+function warning(strings: PhoneStrings): string {
+  return `<p class="cloakroom-warning">${escape(strings.warning)}</p>`;
 }

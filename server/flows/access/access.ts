@@ -1,6 +1,6 @@
-import { CloakroomError } from '../../../shared/errors.js';
+import type { CloakroomError } from '../../../shared/errors.js';
+import type { Session } from '../../../shared/wire.js';
 import { loginRequired } from '../../base/errors.js';
-import { proofRequired, type BindingRule } from '../../features/binding/check.js';
 import type { Providers } from '../../oauth/providers.js';
 import type { Provider } from '../../oauth/types.js';
 import type { Ticket } from '../../sessions/keys.js';
@@ -11,170 +11,178 @@ import {
   type StoredConnection,
 } from '../../sessions/record.js';
 import type { Sessions } from '../../sessions/sessions.js';
-import type { RequestContext } from '../context.js';
-import type { ClaimsCheck } from '../refresh/claims-check.js';
-import { isUnconfirmed, overdueError, type Confirmations } from '../refresh/confirmation.js';
-import { signInAt, type Standing } from './decision.js';
 import {
   isSignIn,
-  judgedAt,
-  type Policies,
-  type Policy,
+  SessionCheckError,
   type ProviderConnection,
-} from './policies.js';
-import { claimsBehind } from './rules.js';
-import { checkShownUser } from './shown-user.js';
+  type RequestContext,
+  type SessionCheck,
+} from '../context.js';
+import type { ClaimsCheck } from '../refresh/claims-check.js';
+import type { Confirmations } from '../refresh/confirmation.js';
+import type { FreshTokens } from '../refresh/fresh-tokens.js';
+import { viewFor } from '../refresh/tokens.js';
+import {
+  decide,
+  type Allowed,
+  type Facts,
+  type Query,
+  type Settings,
+  type Step,
+} from './decision.js';
+import { ask, type Policies } from './policies.js';
+import { claimsBehind, type Policy } from './rules.js';
+import { sessionStatus } from './status.js';
 
 interface Parts {
   sessions: Sessions;
   writes: PendingWrites;
   providers: Providers;
   policies: Policies;
+  freshTokens: FreshTokens;
   confirmations: Confirmations;
   claimsCheck: ClaimsCheck;
-  bindingRule: BindingRule;
+  check?: SessionCheck;
 }
 
-/** The one answer to "is this person signed in, and may they?", whichever door asks. */
+/** Gathers the facts for `decide`, and does the I/O that it asks for. A denial is thrown. */
 export class Access {
-  constructor(private readonly parts: Parts) {}
+  readonly #settings: Settings;
 
-  /** Throws unless every demand is met. Gives the sign-in that was judged, by default the user's. */
-  async require(context: RequestContext, policies: Policy[] = []): Promise<ProviderConnection> {
-    return this.#judge(await this.confirmed(context), policies);
+  constructor(
+    private readonly parts: Parts,
+    unconfirmedSeconds: number,
+  ) {
+    this.#settings = {
+      providers: parts.providers,
+      allow: parts.policies.allow,
+      unconfirmedSeconds,
+    };
   }
 
-  /** The session, once the sign-ins that are due for a check have had it. Throws as `connections` does. */
-  async confirmed(context: RequestContext): Promise<Standing> {
-    return this.#confirm(context, await this.connections(context));
-  }
-
-  /** As `require`, for a call with the user's token from `provider`. Gives that connection. */
-  async permit(
+  /** Gives the sign-in that was judged. By default, that is the session's user. */
+  async requireUser(
     context: RequestContext,
-    connections: ProviderConnection[],
-    provider: Provider,
-    policy?: Policy,
-  ): Promise<StoredConnection> {
-    const standing = await this.#confirm(context, connections, provider);
-    const own = standing.connections.find((one) => one.provider === provider);
-    if (!own) throw loginRequired();
-    if (own.overdue) throw own.overdue;
-    // A connection that signs nobody in needs no sign-in, but does not outlast one that is overdue.
-    if (!isSignIn(own) && standing.signIns.length > 0) signInAt(standing);
-    if (policy) await this.#judge(standing, [policy]);
-    return own.connection;
+    policies?: Policy[],
+    groups?: string[],
+  ): Promise<ProviderConnection> {
+    return subjectOf(await this.#authorize(context, { wants: 'user', policies, groups }));
   }
 
-  /** For rules that are not in the configuration, and whose claims no refresh has followed so far. */
-  async watch(context: RequestContext, { allow }: Policy): Promise<void> {
-    const { ticket } = context;
+  /** Gives the connection to `provider`. Its access token is the one for `audience`, if given. */
+  async requireToken(
+    context: RequestContext,
+    provider: Provider,
+    { audience, policies, openedWith }: Pick<Query, 'audience' | 'policies' | 'openedWith'> = {},
+  ): Promise<StoredConnection> {
+    const query: Query = { wants: 'token', provider, audience, policies, openedWith };
+    return viewFor(subjectOf(await this.#authorize(context, query)).connection, audience);
+  }
+
+  /** Requires a user, and gives all of their sign-ins that are not overdue. */
+  async requireSignIns(context: RequestContext): Promise<ProviderConnection[]> {
+    const { connections, overdue } = await this.#authorize(context, { wants: 'user' });
+    return connections.filter((one) => isSignIn(one) && !overdue?.includes(one));
+  }
+
+  /** The session as a page may see it, whomever the page showed. Throws only for an outage. */
+  async status(
+    context: RequestContext,
+  ): Promise<{ session: Session; checkError?: CloakroomError }> {
+    const { connections, checkError } = await this.#inspect(context, 'status');
+    return { session: sessionStatus(connections), checkError };
+  }
+
+  /** The unconfirmed connections, whomever the page showed. They must not be used to let anyone in. */
+  async peek(context: RequestContext): Promise<ProviderConnection[]> {
+    return (await this.#inspect(context, 'connections')).connections;
+  }
+
+  /** As `peek`, but throws if the session check fails or the session is not the shown user's. */
+  async connections(context: RequestContext, provider?: Provider): Promise<ProviderConnection[]> {
+    return (await this.#authorize(context, { wants: 'connections', provider })).connections;
+  }
+
+  /** For a policy that is not in the configuration: keeps the claims that it reads up to date. */
+  async watchClaims(context: RequestContext, { allow }: Policy): Promise<void> {
     for (const signIn of (await this.connections(context)).filter(isSignIn)) {
       const claims = claimsBehind([allow], signIn.provider.dialect);
-      if (ticket) await this.parts.claimsCheck.watch(ticket, signIn, claims);
+      await this.parts.claimsCheck.watch(ticketOf(context), signIn, claims);
     }
   }
 
-  /** For a report on the session, whoever's it is. Throws only for an outage. */
-  async standing({ shown, ...context }: RequestContext): Promise<Standing> {
-    const session = await this.#open(context);
-    if (session instanceof CloakroomError) return { connections: [], signIns: [], doubt: session };
-    const standing = await this.#confirm(context, this.#connectionsIn(session));
-    // Left out, an overdue sign-in would make way for the next, and the user turn into another.
-    if (standing.signIns.length > 0) signInAt(standing);
-    return standing;
-  }
-
-  /**
-   * A visit's connections as they are stored. Throws `proof_required` or `user_changed`. `own` is the
-   * provider whose token is wanted.
-   */
-  async connections(context: RequestContext, own?: Provider): Promise<ProviderConnection[]> {
-    const session = await this.#open(context);
-    if (session instanceof CloakroomError) throw session;
-    const connections = this.#connectionsIn(session);
-    if (session && context.shown && connections.length > 0)
-      checkShownUser(session, context.shown, this.parts.providers.all, own);
-    return connections;
-  }
-
-  /** As `connections`, for a login, which can do without them. */
-  async stored(context: RequestContext): Promise<ProviderConnection[]> {
-    const session = await this.#open(context);
-    return session instanceof CloakroomError ? [] : this.#connectionsIn(session);
-  }
-
-  /** As `connections`, for one provider. */
-  async connection(
+  /** Reports a request that fails the session check as having no session. */
+  async #inspect(
     context: RequestContext,
-    provider: Provider,
-  ): Promise<StoredConnection | undefined> {
-    return connectionTo(provider, await this.connections(context, provider));
-  }
-
-  /** Checks the sign-ins that are due for it, and gives the session as it stands after that. */
-  async #confirm(
-    context: RequestContext,
-    connections: ProviderConnection[],
-    own?: Provider,
-  ): Promise<Standing> {
-    const { confirmations } = this.parts;
-    const { ticket } = context;
-    const signIns = connections.filter(isSignIn);
-    // A stream asks for no new token, so the connection that it rests on is checked as a sign-in is.
-    const isChecked = (one: ProviderConnection): boolean =>
-      isSignIn(one) || (context.again === true && one.provider === own);
-    const due = connections.filter((one) => isChecked(one) && isUnconfirmed(one.connection));
-    if (!ticket || due.length === 0) return { connections, signIns };
-
-    const failures = await Promise.all(
-      due.map((signIn) => confirmations.confirm(ticket, context, signIn)),
-    );
-    const current = (await this.connections(context, own)).map((one) => {
-      if (!isChecked(one) || !confirmations.isOverdue(one.connection)) return one;
-      const failure = failures[due.findIndex(({ provider }) => provider === one.provider)];
-      return { ...one, overdue: overdueError(one, failure) };
-    });
-    return { connections: current, signIns: current.filter(isSignIn) };
-  }
-
-  /** Holds each demand against the one sign-in that it is about. Throws unless all are met. */
-  async #judge(standing: Standing, policies: Policy[]): Promise<ProviderConnection> {
-    let signIn: ProviderConnection | undefined;
-    for (const policy of policies) {
-      signIn = signInAt(standing, judgedAt(policy));
-      if (!(await this.parts.policies.permits(signIn, policy))) throw notAllowed();
+    wants: 'connections' | 'status',
+  ): Promise<{ connections: ProviderConnection[]; checkError?: CloakroomError }> {
+    try {
+      return await this.#authorize({ ...context, shown: undefined }, { wants });
+    } catch (error) {
+      if (error instanceof SessionCheckError) return { connections: [], checkError: error };
+      throw error;
     }
-    return signIn ?? signInAt(standing);
   }
 
-  /** A connection counts only at the issuer and client that made it. If `allow` refuses one, none does. */
-  #connectionsIn(session: SessionRecord | undefined): ProviderConnection[] {
-    const { providers, policies } = this.parts;
-    const connections = providers.connectedIn(session?.connections);
-    return connections.every((signIn) => policies.stillHolds(signIn)) ? connections : [];
+  async #authorize(context: RequestContext, query: Query): Promise<Allowed> {
+    let facts = await this.#read(context);
+    for (;;) {
+      const decision = decide(query, facts, this.#settings);
+      if (decision.violation) this.parts.policies.report(decision.violation);
+      if (decision.outcome === 'allow') return decision;
+      if (decision.outcome === 'deny') throw decision.error;
+      facts = { ...facts, ...(await this.#perform(decision, context, query, facts)) };
+    }
   }
 
-  /** Gives the refusal, in place of a session that is bound to a key which the visit has not proved. */
-  async #open(context: RequestContext): Promise<SessionRecord | CloakroomError | undefined> {
-    const { sessions, writes, bindingRule } = this.parts;
-    const { ticket } = context;
-    // The stored session is known to be wrong until this process has written what it has learnt.
+  /** Gives the facts that have changed. A refresh or a confirmation leaves its result in the store. */
+  async #perform(
+    step: Step,
+    request: RequestContext,
+    { audience }: Query,
+    { answers, confirmations = [] }: Facts,
+  ): Promise<Partial<Facts>> {
+    const context = { ...request, ticket: ticketOf(request) };
+    switch (step.outcome) {
+      case 'refresh':
+        await this.parts.freshTokens.freshen(context, step.target, audience);
+        return { ...(await this.#read(context)), refreshed: step.target.connection };
+      case 'confirm': {
+        const tried = await Promise.all(
+          step.targets.map(async (target) => ({
+            ...target,
+            failure: await this.parts.confirmations.confirm(context, target),
+          })),
+        );
+        return { ...(await this.#read(context)), confirmations: [...confirmations, ...tried] };
+      }
+      case 'ask':
+        return { answers: new Map(answers).set(step.policy, await ask(step.policy, step.signIn)) };
+    }
+  }
+
+  /** Reads the session. That counts as use of it, unless the request fails the session check. */
+  async #read(context: RequestContext): Promise<Facts> {
+    const { sessions, writes, check } = this.parts;
+    const { ticket, shown, isRecheck } = context;
+    // The stored session is out of date until this process has written what it has learnt.
     if (ticket && writes.has(ticket)) await writes.flush(ticket);
     const opened = ticket && (await sessions.open(ticket));
-    if (!opened) return undefined;
-    const session = opened.value;
-    if (bindingRule.refuses(session, context)) return proofRequired(session);
+    const session = opened?.value;
+    const checkError = session && check?.verify(session, context);
 
-    if (!context.again && sessions.isDueToSlide(opened)) await sessions.slide(ticket, session);
-    for (const name in session.connections) {
-      if (!session.connections[name]?.parties) await this.#adopt(ticket, session, name);
+    if (ticket && opened && !checkError) {
+      if (!isRecheck && sessions.isDueToSlide(opened)) await sessions.slide(ticket, opened.value);
+      const { connections } = opened.value;
+      for (const name in connections) {
+        if (!connections[name]?.parties) await this.#addRegistration(ticket, opened.value, name);
+      }
     }
-    return session;
+    return { now: Date.now(), session, checkError, shown };
   }
 
-  /** Marks an older connection with its issuer and client, ahead of any change to those. */
-  async #adopt(ticket: Ticket, session: SessionRecord, name: string): Promise<void> {
+  /** The first release stored no issuer and client. They are added before the configuration can change. */
+  async #addRegistration(ticket: Ticket, session: SessionRecord, name: string): Promise<void> {
     const provider = this.parts.providers.find(name);
     const mark = (record: SessionRecord): SessionRecord => {
       const connection = record.connections[name];
@@ -186,13 +194,12 @@ export class Access {
   }
 }
 
-export function connectionTo(
-  provider: Provider,
-  connections: ProviderConnection[],
-): StoredConnection | undefined {
-  return connections.find((candidate) => candidate.provider === provider)?.connection;
+function subjectOf({ subject }: Allowed): ProviderConnection {
+  if (!subject) throw loginRequired();
+  return subject;
 }
 
-export function notAllowed(): CloakroomError {
-  return new CloakroomError('not_allowed', 'This account does not have access here.');
+function ticketOf({ ticket }: RequestContext): Ticket {
+  if (!ticket) throw loginRequired();
+  return ticket;
 }

@@ -1,31 +1,195 @@
-import type { CloakroomError } from '../../../shared/errors.js';
-import { loginRequired } from '../../base/errors.js';
-import type { ProviderConnection } from './policies.js';
+// The decision on a request. The numbered rules are those under "Rules of access" in docs/security.md.
+import { CloakroomError } from '../../../shared/errors.js';
+import { hasCode, loginRequired } from '../../base/errors.js';
+import type { Audience } from '../../config/api.js';
+import type { Providers } from '../../oauth/providers.js';
+import type { Provider } from '../../oauth/types.js';
+import { isSameGrant, type SessionRecord, type StoredConnection } from '../../sessions/record.js';
+import { isSignIn, type ProviderConnection } from '../context.js';
+import { isOverdue, isUnconfirmed, needsRefresh, tokenError } from '../refresh/tokens.js';
+import { groupsOf, signInViolation, violationOf, type Policy, type Violation } from './rules.js';
+import { isShownUser } from './shown-user.js';
 
-/** One that has gone unconfirmed for too long has the error to answer with. */
-type Checked = ProviderConnection & { overdue?: CloakroomError };
-
-/** What a visit's session is good for just now. */
-export interface Standing {
-  /** The connections that count, in the order of the configuration. */
-  connections: Checked[];
-  /** Those among them that prove a sign-in. */
-  signIns: Checked[];
-  /** Why there are none, where the visit may yet turn out to have a right to some. */
-  doubt?: CloakroomError;
+/** What a request asks for. */
+export interface Query {
+  /**
+   * - `connections`: the session's connections as they are stored, if any
+   * - `status`: the same, with their sign-ins confirmed
+   * - `user`: a confirmed sign-in
+   * - `token`: the connection to `provider`, with an access token that is fit to send
+   */
+  wants: 'connections' | 'status' | 'user' | 'token';
+  provider?: Provider;
+  audience?: Audience;
+  /** All must be met. */
+  policies?: Policy[];
+  /** The user must be in one of these. */
+  groups?: string[];
+  /** For an open stream, which needs no new token: the connection that it was opened with. */
+  openedWith?: StoredConnection;
 }
 
-/** The sign-in that says who the session's user is. */
-export function namedSignIn<T extends ProviderConnection>(signIns: T[]): T | undefined {
-  return signIns.find(({ connection }) => connection.user) ?? signIns[0];
+/** What has been found out for the request so far. */
+export interface Facts {
+  now: number;
+  session: SessionRecord | undefined;
+  checkError: CloakroomError | undefined;
+  shown: string | undefined;
+  /** The results of the steps that `decide` has asked for. */
+  refreshed?: StoredConnection;
+  confirmations?: (ProviderConnection & { failure: unknown })[];
+  answers?: Map<Policy, boolean>;
 }
 
-/** The sign-in at `provider`, or by default the session's user's. No other ever stands in for it. */
-export function signInAt({ signIns, doubt }: Standing, provider?: string): ProviderConnection {
-  const signIn = provider
-    ? signIns.find((candidate) => candidate.provider.name === provider)
-    : namedSignIn(signIns);
-  if (!signIn) throw doubt ?? loginRequired();
-  if (signIn.overdue) throw signIn.overdue;
-  return signIn;
+export interface Settings {
+  providers: Providers;
+  /** The top-level `allow`. */
+  allow: Policy | undefined;
+  unconfirmedSeconds: number;
+}
+
+export interface Allowed {
+  outcome: 'allow';
+  /** In the order of the configuration. */
+  connections: ProviderConnection[];
+  /** Those that have gone unconfirmed for too long. The request relies on none of them. */
+  overdue?: ProviderConnection[];
+  /** The connection whose token is wanted, or else the sign-in that was judged. */
+  subject?: ProviderConnection;
+}
+
+/** I/O that the caller must do before it calls `decide` again. */
+export type Step =
+  | { outcome: 'refresh'; target: ProviderConnection }
+  | { outcome: 'confirm'; targets: ProviderConnection[] }
+  | { outcome: 'ask'; policy: Policy; signIn: ProviderConnection };
+
+export type Decision = (Allowed | { outcome: 'deny'; error: CloakroomError } | Step) & {
+  /** For the log: the operator's rule that the user does not meet. */
+  violation?: Violation;
+};
+
+/** Does no I/O and reads no clock. Every door comes here, by way of `Access`. */
+export function decide(query: Query, facts: Facts, settings: Settings): Decision {
+  const { wants, provider, audience, policies = [], groups, openedWith } = query;
+  const { now, session, shown } = facts;
+  const { providers, unconfirmedSeconds } = settings;
+  const needsSession = wants === 'user' || wants === 'token';
+
+  if (facts.checkError) return deny(facts.checkError);
+
+  // A connection counts only at the issuer and client that made it.
+  // Rule 3: if `allow` refuses one sign-in, no connection counts.
+  const connections = providers.connectedIn(session?.connections);
+  const violation = signInViolation(settings.allow, connections);
+  if (!session || connections.length === 0 || violation) {
+    if (needsSession) return deny(loginRequired(), violation);
+    return { outcome: 'allow', connections: [], violation };
+  }
+
+  // Rule 5: a call belongs to the user whom the page showed.
+  if (shown && !isShownUser(session, shown, providers.all, provider)) return deny(userChanged());
+  if (wants === 'connections') return { outcome: 'allow', connections };
+
+  // Rule 4: a refresh or a confirmation counts only for the grant that it was made for.
+  const own = connections.find((one) => one.provider === provider);
+  if (wants === 'token' && !own) return deny(loginRequired());
+  if (own && !openedWith && needsRefresh(own.connection, audience, now)) {
+    if (!isSameGrant(own.connection, facts.refreshed)) return { outcome: 'refresh', target: own };
+  }
+
+  // An open stream asks for no token, so its connection is confirmed even if it is not a sign-in.
+  const unconfirmed = connections.filter(
+    (one) => (isSignIn(one) || (openedWith && one === own)) && isUnconfirmed(one.connection, now),
+  );
+  const targets = unconfirmed.filter((one) => !confirmationOf(one, facts));
+  if (targets.length > 0) return { outcome: 'confirm', targets };
+
+  // Rule 1: with no answer, a sign-in counts until it is overdue. After that it is an outage, and
+  // no other sign-in takes its place.
+  const overdue = unconfirmed.filter((one) => isOverdue(one.connection, now, unconfirmedSeconds));
+  const primary = primarySignIn(connections);
+  const usesPrimary = own ? !isSignIn(own) : policies.length === 0;
+  if (own && overdue.includes(own)) return deny(overdueError(own, facts));
+  if (primary && usesPrimary && overdue.includes(primary))
+    return deny(overdueError(primary, facts));
+
+  // Rule 3: each policy judges one sign-in.
+  let judged = primary;
+  for (const policy of policies) {
+    judged = policy.provider ? signInAt(connections, policy.provider) : primary;
+    if (!judged) return deny(loginRequired());
+    if (overdue.includes(judged)) return deny(overdueError(judged, facts));
+    const answer = facts.answers?.get(policy);
+    if (typeof policy.allow === 'function' && answer === undefined)
+      return { outcome: 'ask', policy, signIn: judged };
+    const unmet = violationOf(policy, judged, answer);
+    if (unmet) return deny(notAllowed(), unmet);
+  }
+
+  const subject = own ?? judged;
+  if (needsSession && !subject) return deny(loginRequired());
+  if (groups && !groupsOf(subject?.connection.user).some((group) => groups.includes(group)))
+    return deny(notAllowed());
+
+  if (own && openedWith) {
+    if (!isSameAccount(own.connection, openedWith)) return deny(loginRequired());
+  } else if (own) {
+    // Rule 4: a token that is meant for one API reaches no other, and never the page.
+    const error = tokenError(own, audience);
+    if (error) return deny(error);
+  }
+  return { outcome: 'allow', connections, overdue, subject };
+}
+
+/** The sign-in that says who the session's user is: the first with a profile, or else the first. */
+export function primarySignIn(connections: ProviderConnection[]): ProviderConnection | undefined {
+  return (
+    connections.find((one) => isSignIn(one) && one.connection.user) ?? connections.find(isSignIn)
+  );
+}
+
+export function signInAt(
+  connections: ProviderConnection[],
+  name: string,
+): ProviderConnection | undefined {
+  return connections.find((one) => one.provider.name === name && isSignIn(one));
+}
+
+function confirmationOf(
+  { provider, connection }: ProviderConnection,
+  { confirmations }: Facts,
+): { failure: unknown } | undefined {
+  return confirmations?.find(
+    (tried) => tried.provider === provider && isSameGrant(tried.connection, connection),
+  );
+}
+
+function isSameAccount(current: StoredConnection, earlier: StoredConnection): boolean {
+  return earlier.user ? current.user?.sub === earlier.user.sub : isSameGrant(current, earlier);
+}
+
+function deny(error: CloakroomError, violation?: Violation): Decision {
+  return { outcome: 'deny', error, violation };
+}
+
+export function notAllowed(): CloakroomError {
+  return new CloakroomError('not_allowed', 'This account does not have access here.');
+}
+
+function userChanged(): CloakroomError {
+  return new CloakroomError(
+    'user_changed',
+    'This browser is now signed in to another account than the page showed. The call was not made.',
+  );
+}
+
+function overdueError(signIn: ProviderConnection, facts: Facts): CloakroomError {
+  const failure = confirmationOf(signIn, facts)?.failure;
+  if (hasCode(failure, 'store_unavailable') || hasCode(failure, 'unsupported')) return failure;
+  return new CloakroomError(
+    'provider_unavailable',
+    `The sign-in at "${signIn.provider.name}" has not been confirmed within session.unconfirmedSeconds. Nobody is signed out; try again shortly.`,
+    { retryAfter: failure instanceof CloakroomError ? failure.retryAfter : undefined },
+  );
 }

@@ -1,51 +1,33 @@
 import { CloakroomError } from '../../../shared/errors.js';
-import type { User } from '../../../shared/wire.js';
 import { withDeadline } from '../../base/deadline.js';
 import { hasCode } from '../../base/errors.js';
 import type { Logger } from '../../base/logger.js';
-import type { Allow, AllowRules } from '../../config/rules.js';
 import type { Config } from '../../config/schema.js';
 import type { NewGrant, Provider, WatchedClaims } from '../../oauth/types.js';
-import type { StoredConnection } from '../../sessions/record.js';
-import { claimsBehind, consult, violationOf, type Violation } from './rules.js';
+import { isSignIn, type ProviderConnection } from '../context.js';
+import {
+  claimsBehind,
+  policyOf,
+  signInViolation,
+  violationOf,
+  type Account,
+  type Policy,
+  type Violation,
+} from './rules.js';
 
-/** A user's sign-in at one provider. */
-export interface ProviderConnection {
-  provider: Provider;
-  connection: StoredConnection;
-}
-
-/** Rules, and the path of the setting that gave them. */
-export interface Policy {
-  allow: Allow;
-  setting: string;
-  /** Whose sign-in they judge, unless they name a provider themselves. By default the user's. */
-  provider?: string;
-}
-
-export function judgedAt({ allow, provider }: Policy): string | undefined {
-  return (typeof allow === 'object' && allow.provider) || provider;
-}
-
-/** A pasted key or a guest's grant is none, nor is one from a provider that now has `identity: false`. */
-export function isSignIn({ provider, connection }: ProviderConnection): boolean {
-  return provider.identity && connection.identity;
-}
-
-/** The operator's say in who may do what. A refusal's reason goes to the log, not to the user. */
+/** Applies the top-level `allow` at logins and refreshes, and logs the violations of every policy. */
 export class Policies {
-  /** Rules give the same answer for as long as the claims stand, and it is logged once. */
-  readonly #verdicts = new WeakMap<User, WeakMap<Allow, boolean>>();
-  readonly #site?: Policy;
+  readonly allow?: Policy;
+  readonly #reported = new WeakSet<Violation>();
 
   constructor(
     private readonly config: Pick<Config, 'allow' | 'apis' | 'protect' | 'limits'>,
     private readonly log: Logger,
   ) {
-    this.#site = config.allow && { allow: config.allow, setting: 'allow' };
+    this.allow = config.allow && policyOf(config.allow, 'allow');
   }
 
-  /** The claims that have to be kept up to date. */
+  /** The claims that any configured policy reads. They have to be kept up to date. */
   watched({ dialect }: Provider): WatchedClaims {
     const { allow, apis, protect } = this.config;
     return claimsBehind(
@@ -54,8 +36,8 @@ export class Policies {
     );
   }
 
-  /** Throws `not_allowed` for a grant that would sign in someone whom `allow` does not let in. */
-  async check(provider: Provider, { identity, user, gaps }: NewGrant): Promise<void> {
+  /** Throws `not_allowed` if `allow` refuses the user, and `provider_unavailable` if it cannot tell. */
+  async checkLogin(provider: Provider, { identity, user, gaps }: NewGrant): Promise<void> {
     const outage = hasCode(gaps?.profile, 'provider_unavailable') ? gaps.profile : undefined;
     if (outage)
       this.log.warn(
@@ -63,73 +45,68 @@ export class Policies {
         `the profile was not read: ${outage.message}`,
       );
     const isUnread = lacksProfile(gaps);
-    // With no ID token either, no later request could find out whom the rules are about.
+    // With neither a profile nor an ID token, no later request could find out who the user is.
     if (identity && !user && isUnread && this.watched(provider).length > 0)
       throw needsProfile(provider, gaps);
-    const allow = identity && this.#site?.allow;
-    if (!allow) return;
-    // A function may look at any claim, so without the profile neither its yes nor its no is certain.
-    if (!user || (isUnread && typeof allow === 'function')) throw needsProfile(provider, gaps);
-    const patience = this.config.limits.providerTimeoutSeconds * 1000;
-    const violation = await withDeadline(consult(allow, user, provider), patience, noAnswer);
+    const policy = identity && this.allow;
+    if (!policy) return;
+    // A function may read any claim, so without the profile its answer cannot be trusted.
+    if (!user || (isUnread && typeof policy.allow === 'function'))
+      throw needsProfile(provider, gaps);
+
+    const account = { provider, connection: { user } };
+    const timeout = this.config.limits.providerTimeoutSeconds * 1000;
+    const answer = await withDeadline(ask(policy, account), timeout, noAnswer);
+    const violation = violationOf(policy, account, answer);
     if (!violation) return;
     if (isUnread && violation.missing) throw needsProfile(provider, gaps);
-    this.#report('allow', provider, user, violation, explainGap(violation, gaps));
+    this.report(violation, explainGap(violation, gaps));
     throw new CloakroomError('not_allowed', 'This account is not allowed to sign in here.');
   }
 
-  /** Whether `allow`'s rules, as they are now, hold for a connection. A function is not asked. */
-  stillHolds(signIn: ProviderConnection): boolean {
-    const site = this.#site;
-    if (typeof site?.allow !== 'object' || !isSignIn(signIn)) return true;
-    const { user } = signIn.connection;
-    return user !== undefined && this.#meets(user, site.allow, site.setting, signIn.provider);
+  /** Whether the rules of `allow` refuse any of these sign-ins. A function is not called. */
+  rulesRefuse(...connections: ProviderConnection[]): boolean {
+    const violation = signInViolation(this.allow, connections);
+    if (violation) this.report(violation);
+    return violation !== undefined;
   }
 
-  /** Whether `admits` may say no. */
-  mustAsk(signIn: ProviderConnection): boolean {
-    return typeof this.#site?.allow === 'function' ? isSignIn(signIn) : !this.stillHolds(signIn);
+  /** Whether `refuses` could be true. It does no I/O. */
+  mayRefuse(target: ProviderConnection): boolean {
+    return typeof this.allow?.allow === 'function' ? isSignIn(target) : this.rulesRefuse(target);
   }
 
-  async permits(
-    { provider, connection: { user } }: ProviderConnection,
-    { allow, setting }: Policy,
-  ): Promise<boolean> {
-    if (user && typeof allow === 'object') return this.#meets(user, allow, setting, provider);
-    const violation = await consult(allow, user, provider);
-    if (violation) this.#report(setting, provider, user, violation);
-    return !violation;
+  /** Whether `allow`, as rules or as a function, refuses this sign-in. */
+  async refuses(target: ProviderConnection): Promise<boolean> {
+    if (!this.allow || !isSignIn(target)) return false;
+    const violation = violationOf(this.allow, target, await ask(this.allow, target));
+    if (violation) this.report(violation);
+    return violation !== undefined;
   }
 
-  /** As `permits`, for `allow` itself, whether it is rules or a function. */
-  async admits(signIn: ProviderConnection): Promise<boolean> {
-    return !this.#site || !isSignIn(signIn) || this.permits(signIn, this.#site);
-  }
-
-  #meets(user: User, rules: AllowRules, setting: string, provider: Provider): boolean {
-    const verdicts = this.#verdicts.get(user) ?? new WeakMap<Allow, boolean>();
-    if (!verdicts.has(rules)) {
-      const violation = violationOf(user, rules, provider.dialect);
-      if (violation) this.#report(setting, provider, user, violation);
-      this.#verdicts.set(user, verdicts.set(rules, !violation));
-    }
-    return verdicts.get(rules) === true;
-  }
-
-  #report(
-    setting: string,
-    provider: Provider,
-    user: User | undefined,
-    violation: Violation,
-    advice = '',
-  ): void {
-    const rule = violation.rule ? `${setting}.${violation.rule}` : setting;
-    const fields = { event: 'refusal', provider: provider.name, sub: user?.sub, rule };
-    this.log.warn(fields, `${rule} refused a user: ${violation.reason}.${advice}`);
+  /** The reason for a refusal goes to the log, never to the user. */
+  report(violation: Violation, hint = ''): void {
+    if (this.#reported.has(violation)) return;
+    this.#reported.add(violation);
+    const { provider, sub, rule, reason } = violation;
+    this.log.warn(
+      { event: 'refusal', provider, sub, rule },
+      `${rule} refused a user: ${reason}.${hint}`,
+    );
   }
 }
 
-/** Whether a login's profile gave no answer. One that does not take the token has nothing to say. */
+/** Calls a policy that is a function. Gives false for any other policy, and for an unknown user. */
+export async function ask(
+  { allow }: Policy,
+  { provider, connection: { user } }: Account,
+): Promise<boolean> {
+  if (typeof allow !== 'function' || !user) return false;
+  // The function gets a copy, because the record is cached.
+  return Boolean(await allow(structuredClone(user), provider.name));
+}
+
+/** Whether reading the profile failed at a login. A profile that refuses the token is not a failure. */
 export function lacksProfile(gaps: NewGrant['gaps']): boolean {
   return gaps?.profile !== undefined && !gaps.tokenRefused;
 }

@@ -1,45 +1,80 @@
+// Evaluates the operator's rules against a user's claims, with no I/O.
 import type { User } from '../../../shared/wire.js';
-import { own, pick } from '../../base/data.js';
+import { asText, own, pick } from '../../base/data.js';
 import type { Allow, AllowRules } from '../../config/rules.js';
 import { ANY_CLAIM } from '../../oauth/claims.js';
 import type { Provider, WatchedClaims } from '../../oauth/types.js';
 import type { Dialect } from '../../presets/dialect.js';
+import { isSignIn, type ProviderConnection } from '../context.js';
 
-/** Why rules turn a user away. It names rules and claims, never a claim's value. */
+/** The rules or the function of one setting, such as `allow` or `protect["/admin"]`. */
+export interface Policy {
+  allow: Allow;
+  setting: string;
+  /** The provider whose sign-in it judges. By default, it judges the session's user. */
+  provider?: string;
+}
+
+/** Why a policy refuses a user. It names rules and claims, never a claim's value. */
 export interface Violation {
+  /** The rule's path in the configuration. */
   rule: string;
   reason: string;
-  /** The claim that the user lacks altogether, if that is why. */
+  /** The claim that the user lacks altogether, if that is the reason. */
   missing?: string;
+  provider: string;
+  sub?: string;
 }
 
-/** The first rule that a user does not meet. */
+type UnmetRule = Pick<Violation, 'rule' | 'reason' | 'missing'>;
+
+/** A sign-in, or a login that is not stored yet. */
+export interface Account {
+  provider: Provider;
+  connection: { user?: User };
+}
+
+/** Cached records share their `user`, so each is evaluated once and its violation logged once. */
+const results = new WeakMap<object, WeakMap<Policy, Violation | undefined>>();
+
+/** A `provider` in the rules themselves comes before `defaultProvider`. */
+export function policyOf(allow: Allow, setting: string, defaultProvider?: string): Policy {
+  return {
+    allow,
+    setting,
+    provider: (typeof allow === 'object' && allow.provider) || defaultProvider,
+  };
+}
+
+/** `answer` is what the policy returned, if it is a function. A user with no profile meets no policy. */
 export function violationOf(
-  user: User,
-  rules: AllowRules,
-  dialect: Dialect,
+  policy: Policy,
+  account: Account,
+  answer?: boolean,
 ): Violation | undefined {
-  const { emailDomains, groups, claims = {} } = rules;
-  return [
-    emailDomains && emailViolation(user, emailDomains, dialect),
-    groups && claimViolation('groups', user, 'groups', groups),
-    ...Object.entries(claims).map(([name, wanted]) =>
-      claimViolation(`claims.${name}`, user, name, wanted),
-    ),
-  ].find(Boolean);
+  if (typeof policy.allow === 'function') return evaluate(policy, account, answer);
+  const key = account.connection.user ?? account.connection;
+  let known = results.get(key);
+  if (!known) results.set(key, (known = new WeakMap()));
+  if (!known.has(policy)) known.set(policy, evaluate(policy, account));
+  return known.get(policy);
 }
 
-/** As `objectionTo`, where the rules may be a function. Someone with no profile meets none. */
-export async function consult(
-  allow: Allow,
-  user: User | undefined,
-  provider: Provider,
-): Promise<Violation | undefined> {
-  if (!user) return { rule: '', reason: 'the provider gave no profile', missing: 'sub' };
-  if (typeof allow !== 'function') return violationOf(user, allow, provider.dialect);
-  // A copy, because the record is cached.
-  const admitted = await allow(structuredClone(user), provider.name);
-  return admitted ? undefined : { rule: '', reason: 'the function returned false' };
+/** Holds the top-level `allow` against each sign-in. If it is a function, only logins and refreshes call it. */
+export function signInViolation(
+  policy: Policy | undefined,
+  connections: ProviderConnection[],
+): Violation | undefined {
+  if (typeof policy?.allow !== 'object') return undefined;
+  for (const one of connections) {
+    const violation = isSignIn(one) && violationOf(policy, one);
+    if (violation) return violation;
+  }
+  return undefined;
+}
+
+export function groupsOf(user: User | undefined): string[] {
+  return [user?.groups].flat().flatMap((group) => asText(group) ?? []);
 }
 
 /** The top-level claims on which any of these rules depend. */
@@ -62,11 +97,36 @@ export function isEmailVerified({ email_verified: flag }: User): boolean {
   return flag === true || flag === 'true';
 }
 
-function emailViolation(
+function evaluate(
+  { allow, setting }: Policy,
+  { provider, connection: { user } }: Account,
+  answer?: boolean,
+): Violation | undefined {
+  let unmet: UnmetRule | undefined;
+  if (!user) unmet = { rule: '', reason: 'the provider gave no profile', missing: 'sub' };
+  else if (typeof allow === 'object') unmet = firstUnmetRule(user, allow, provider.dialect);
+  else if (!answer) unmet = { rule: '', reason: 'the function returned false' };
+  if (!unmet) return undefined;
+  const rule = unmet.rule ? `${setting}.${unmet.rule}` : setting;
+  return { ...unmet, rule, provider: provider.name, sub: user?.sub };
+}
+
+function firstUnmetRule(user: User, rules: AllowRules, dialect: Dialect): UnmetRule | undefined {
+  const { emailDomains, groups, claims = {} } = rules;
+  return [
+    emailDomains && checkEmail(user, emailDomains, dialect),
+    groups && checkClaim('groups', user, 'groups', groups),
+    ...Object.entries(claims).map(([name, wanted]) =>
+      checkClaim(`claims.${name}`, user, name, wanted),
+    ),
+  ].find(Boolean);
+}
+
+function checkEmail(
   user: User,
   domains: string[],
   { emailDomain }: Dialect,
-): Violation | undefined {
+): UnmetRule | undefined {
   const rule = 'emailDomains';
   const missing = ['email', 'email_verified'].find((name) => user[name] === undefined);
   if (missing) return lacks(rule, missing);
@@ -76,16 +136,16 @@ function emailViolation(
   const domain = wanted.find((name) => String(user.email).toLowerCase().endsWith(`@${name}`));
   if (!domain) return { rule, reason: 'the email is at another domain' };
   if (!emailDomain || emailDomain.except?.includes(domain)) return undefined;
-  return claimViolation(rule, user, emailDomain.claim, wanted);
+  return checkClaim(rule, user, emailDomain.claim, wanted);
 }
 
-/** A name is tried as it stands, since many are URLs, and then as a dotted path. */
-function claimViolation(
+/** A claim's name is tried literally first, since many are URLs, and then as a dotted path. */
+function checkClaim(
   rule: string,
   user: User,
   name: string,
   wanted: unknown,
-): Violation | undefined {
+): UnmetRule | undefined {
   const actual = own(user, name) ?? pick(user, name);
   if (actual === undefined) return lacks(rule, name);
   // Either side may be one value or a list.
@@ -93,6 +153,6 @@ function claimViolation(
   return met ? undefined : { rule, reason: `the claim "${name}" has none of the values listed` };
 }
 
-function lacks(rule: string, claim: string): Violation {
+function lacks(rule: string, claim: string): UnmetRule {
   return { rule, reason: `the claim "${claim}" is missing`, missing: claim };
 }

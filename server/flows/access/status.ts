@@ -1,18 +1,20 @@
 import type { Connection, Session } from '../../../shared/wire.js';
 import type { Tokens } from '../../base/grant.js';
 import type { StoredConnection } from '../../sessions/record.js';
-import { namedSignIn, type Standing } from './decision.js';
+import type { ProviderConnection } from '../context.js';
+import { primarySignIn } from './decision.js';
 
-/** The session as a page may see it. Its user is from the first provider that has signed one in. */
-export function sessionStatus({ connections, signIns }: Standing): Session {
+/** The session as a page may see it. */
+export function sessionStatus(connections: ProviderConnection[]): Session {
+  const primary = primarySignIn(connections);
   const entries = connections.map(({ provider, connection }) => [
     provider.name,
     publicPart(connection),
   ]);
-  // A copy, because the record is cached and the host app may do as it likes with this.
+  // The host app gets a copy, because the record is cached.
   return structuredClone({
-    authenticated: signIns.length > 0,
-    user: namedSignIn(signIns)?.connection.user,
+    authenticated: primary !== undefined,
+    user: primary?.connection.user,
     connections: Object.fromEntries(entries) as Session['connections'],
   });
 }

@@ -21,7 +21,7 @@ interface Parts {
   providers: Providers;
   sessions: Sessions;
   redemptions: Redemptions;
-  signIns: SessionIssuer;
+  sessionIssuer: SessionIssuer;
   monitor: Monitor;
 }
 
@@ -39,8 +39,8 @@ export class BrowserLogins {
     return monitor.track('login', provider.name, async () => {
       // Hex, because some providers take only letters and digits.
       const state = randomBytes(16).toString('hex');
-      const redirect = await provider.startLogin({ ...options, redirectUri, state });
-      const { url, proof, hasGuessedScopes, warning } = redirect;
+      const request = { ...options, redirectUri, state };
+      const { url, proof, hasGuessedScopes, warning } = await provider.startLogin(request);
       if (warning) monitor.log.warn({ event: 'unpushed', provider: provider.name }, warning);
       const fallback = hasGuessedScopes ? { ...options, cautious: true } : undefined;
       return { url, attempt: { provider: provider.name, state, proof, fallback } };
@@ -53,15 +53,15 @@ export class BrowserLogins {
     callback: { redirectUri: string; response: URLSearchParams },
     context: RequestContext,
   ): Promise<Ticket> {
-    const { providers, sessions, redemptions, signIns, monitor } = this.parts;
+    const { providers, sessions, redemptions, sessionIssuer, monitor } = this.parts;
     return monitor.track('login', name, async () => {
       const provider = providers.pick(name);
       let own: Ticket | undefined;
       const ticket = await redemptions.once(state, callback.response, async () => {
         const grant = provider.finishLogin({ ...callback, state, proof, caller: context.caller });
-        return (own = await signIns.signIn(provider, grant, context));
+        return (own = await sessionIssuer.signIn(provider, grant, context));
       });
-      // The ticket of an earlier load must not displace a newer one, if its session has ended since.
+      // A repeated callback must not set the ticket of a session that has ended since.
       if (!ticket || (!own && !(await sessions.read(ticket)))) throw usedCallback();
       return ticket;
     });
@@ -74,7 +74,7 @@ export class BrowserLogins {
     context: RequestContext,
   ): Promise<Ticket> {
     return this.parts.monitor.track('login', provider.name, () =>
-      this.parts.signIns.signIn(provider, provider.connect(fields, context.caller), context),
+      this.parts.sessionIssuer.signIn(provider, provider.connect(fields, context.caller), context),
     );
   }
 }

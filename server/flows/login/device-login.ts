@@ -3,15 +3,19 @@ import type { DeviceCode, DevicePoll, ErrorBody } from '../../../shared/wire.js'
 import { asCloakroomError, hasCode } from '../../base/errors.js';
 import { CodeSpent, throwAsSpent } from '../../base/grant.js';
 import type { Monitor } from '../../base/monitor.js';
-import type { Store } from '../../config/extensions.js';
-import type { Pairings } from '../../features/pairing/pairings.js';
 import type { Providers } from '../../oauth/providers.js';
-import type { DeviceAuthorization, NewGrant, Provider, ProviderLimits } from '../../oauth/types.js';
-import type { Envelopes } from '../../sessions/envelope.js';
+import type {
+  Caller,
+  DeviceAnswer,
+  DeviceAuthorization,
+  NewGrant,
+  Provider,
+  ProviderLimits,
+} from '../../oauth/types.js';
 import { keyFor, randomId, type Ref, type Ticket } from '../../sessions/keys.js';
-import { recordStoreOf } from '../../sessions/record-store.js';
-import { Records } from '../../sessions/records.js';
+import type { Records } from '../../sessions/records.js';
 import type { Sessions } from '../../sessions/sessions.js';
+import type { Storage } from '../../sessions/storage.js';
 import { expiresIn } from '../access/status.js';
 import type { RequestContext } from '../context.js';
 import type { LogoutTimes } from '../logout/logout-times.js';
@@ -25,10 +29,27 @@ const MAX_BACKOFF_SECONDS = 60;
 /** How long an outcome stays after its code has expired, for a device that missed the reply. */
 const OUTCOME_GRACE = 600_000;
 
+/** The authorization server's half of RFC 8628. */
+export interface DeviceAuthorizer {
+  start(provider: Provider, caller: Caller): Promise<DeviceAuthorization>;
+  poll(
+    provider: Provider,
+    deviceCode: string,
+    caller: Caller,
+  ): Promise<DeviceAnswer & { approvedAt?: number }>;
+  /** Only where asking costs no more than a read. Polls are then not paced, and may outlast the code. */
+  isWaiting?(deviceCode: string): Promise<boolean>;
+}
+
+const AT_PROVIDER: DeviceAuthorizer = {
+  start: (provider, caller) => provider.startDevice(caller),
+  poll: (provider, deviceCode, caller) => provider.pollDevice(deviceCode, caller),
+};
+
 /** A device login, kept in the store under a hash of a handle that only its browser has. */
 interface DeviceLogin extends Omit<DeviceAuthorization, 'expiresIn'> {
   provider: string;
-  /** Whether the code is one of ours, of which the provider knows nothing. */
+  /** Whether the code is from `ownAuthorizer`, and not from the provider. */
   paired?: boolean;
   status: DevicePoll['status'];
   expiresAt: number;
@@ -41,7 +62,7 @@ interface DeviceLogin extends Omit<DeviceAuthorization, 'expiresIn'> {
   refusal?: ErrorBody;
 }
 
-/** What a browser brings to a device call. */
+/** `handle` names the browser's device login, if it has started one. */
 export interface DeviceContext extends RequestContext {
   handle?: string;
 }
@@ -49,17 +70,17 @@ export interface DeviceContext extends RequestContext {
 const refOf = (handle: string): Ref => ({ key: keyFor('device', handle) });
 
 interface Parts {
-  store: Store;
-  envelopes: Envelopes;
+  storage: Storage;
   sessions: Sessions;
   providers: Providers;
-  pairings: Pairings;
-  signIns: SessionIssuer;
+  sessionIssuer: SessionIssuer;
   logoutTimes: LogoutTimes;
   logouts: Logouts;
   revocations: Revocations;
   monitor: Monitor;
   limits: ProviderLimits;
+  /** Stands in for the provider where `deviceLogin` says so. */
+  ownAuthorizer(): Promise<DeviceAuthorizer>;
 }
 
 /** Logins for a device with no keyboard, by a code that the user enters elsewhere. */
@@ -67,11 +88,7 @@ export class DeviceLogins {
   readonly #records: Records<DeviceLogin>;
 
   constructor(private readonly parts: Parts) {
-    this.#records = new Records(
-      recordStoreOf(parts.store),
-      parts.envelopes,
-      ({ expiresAt }) => expiresAt + OUTCOME_GRACE,
-    );
+    this.#records = parts.storage.records(({ expiresAt }) => expiresAt + OUTCOME_GRACE);
   }
 
   /** RFC 8628, 3.1 and 3.2. A browser that has a login under way gets the same code again. */
@@ -79,7 +96,7 @@ export class DeviceLogins {
     provider: Provider,
     { handle, ticket, caller }: DeviceContext,
   ): Promise<{ handle: string; code: DeviceCode }> {
-    const { sessions, pairings, monitor } = this.parts;
+    const { sessions, monitor } = this.parts;
     const known = handle && (await this.#records.read(refOf(handle)))?.value;
     if (known && known.provider === provider.name) {
       const waiting = known.status === 'pending' && !known.refusal && known.expiresAt > Date.now();
@@ -91,16 +108,15 @@ export class DeviceLogins {
 
     return monitor.track('login', provider.name, async () => {
       const paired = provider.deviceLogin === 'paired';
-      const { expiresIn: lifetime, ...authorization } = await (paired
-        ? pairings.open(provider, caller)
-        : provider.startDevice(caller));
+      const authorizer = await this.#authorizerOf({ paired });
+      const { expiresIn: lifetime, ...authorization } = await authorizer.start(provider, caller);
       const login: DeviceLogin = {
         ...authorization,
         provider: provider.name,
         ...(paired && { paired }),
         status: 'pending',
         expiresAt: after(lifetime),
-        nextPollAt: paired ? 0 : after(authorization.interval),
+        nextPollAt: authorizer.isWaiting ? 0 : after(authorization.interval),
         failures: 0,
         pendingAt: Date.now(),
       };
@@ -124,28 +140,32 @@ export class DeviceLogins {
     return { poll: { status, interval, expiresIn: left }, ticket };
   }
 
-  /** Asks the provider if that is due, and if this call is the one that wins the turn. */
+  async #authorizerOf({ paired }: Pick<DeviceLogin, 'paired'>): Promise<DeviceAuthorizer> {
+    return paired ? this.parts.ownAuthorizer() : AT_PROVIDER;
+  }
+
+  /** Asks the authorizer, if a poll is due and no other call has claimed it. */
   async #advance(ref: Ref, device: DeviceContext): Promise<DeviceLogin | undefined> {
-    const { pairings, limits, monitor } = this.parts;
+    const { limits, monitor } = this.parts;
     const known = (await this.#records.read(ref))?.value;
     if (!known) return undefined;
-    // Looking costs a read, so a pairing needs no pace, and a turn only once it has an answer.
-    if (known.paired && (await pairings.isWaiting(known.deviceCode))) return known;
+    const authorizer = await this.#authorizerOf(known);
+    if (await authorizer.isWaiting?.(known.deviceCode)) return known;
 
     let won = false;
     const login = await this.#records.update(ref, (current) => {
       const now = Date.now();
-      const inTime = current.paired || current.expiresAt > now;
+      const inTime = authorizer.isWaiting !== undefined || current.expiresAt > now;
       won = current.status === 'pending' && !current.refusal && inTime && current.nextPollAt <= now;
-      // Until the answer is written, or for as long as that could take if this process dies.
-      const turn = 2 * limits.providerTimeoutSeconds + current.interval;
-      return won ? { ...current, nextPollAt: after(turn) } : current;
+      // The claim lasts until the answer is written, and runs out by itself if this process dies.
+      const claim = 2 * limits.providerTimeoutSeconds + current.interval;
+      return won ? { ...current, nextPollAt: after(claim) } : current;
     });
     if (!login || !won) return login;
 
     let next: DeviceLogin;
     try {
-      next = { ...login, ...(await this.#askProvider(login, device)), failures: 0 };
+      next = { ...login, ...(await this.#ask(authorizer, login, device)), failures: 0 };
       next.nextPollAt = after(next.interval);
     } catch (error) {
       monitor.failed('login', login.provider, error);
@@ -156,15 +176,22 @@ export class DeviceLogins {
     return next;
   }
 
-  async #askProvider(login: DeviceLogin, device: DeviceContext): Promise<Partial<DeviceLogin>> {
+  async #ask(
+    authorizer: DeviceAuthorizer,
+    login: DeviceLogin,
+    device: DeviceContext,
+  ): Promise<Partial<DeviceLogin>> {
     const provider = this.parts.providers.pick(login.provider);
     const askedAt = Date.now();
-    const answer = await (login.paired
-      ? this.parts.pairings.collect(login.deviceCode, provider)
-      : provider.pollDevice(login.deviceCode, device.caller));
+    const answer = await authorizer.poll(provider, login.deviceCode, device.caller);
     switch (answer.status) {
       case 'approved':
-        return this.#signIn(login, provider, answer.grant, device);
+        return this.#signIn(
+          answer.approvedAt ?? login.pendingAt ?? 0,
+          provider,
+          answer.grant,
+          device,
+        );
       case 'slow_down':
         return { interval: Math.max(login.interval + SLOW_DOWN_SECONDS, answer.interval ?? 0) };
       default:
@@ -174,20 +201,19 @@ export class DeviceLogins {
 
   /** Signs the device in, unless its user has been signed out everywhere since they approved. */
   async #signIn(
-    { paired, pendingAt = 0 }: DeviceLogin,
+    approvedAfter: number,
     provider: Provider,
-    arrived: NewGrant,
+    grant: NewGrant,
     device: DeviceContext,
   ): Promise<Partial<DeviceLogin>> {
-    const { signIns, logoutTimes, logouts, revocations } = this.parts;
-    const approvedAfter = paired ? arrived.tokens.obtainedAt : pendingAt;
-    const isCancelled = (): Promise<boolean> => logoutTimes.since(approvedAfter, provider, arrived);
+    const { sessionIssuer, logoutTimes, logouts, revocations } = this.parts;
+    const isCancelled = (): Promise<boolean> => logoutTimes.since(approvedAfter, provider, grant);
     if (await isCancelled()) {
-      await revocations.revoke(provider.name, { ...arrived, parties: provider.registration });
+      await revocations.revoke(provider.name, { ...grant, parties: provider.registration });
       return { status: 'expired' };
     }
-    const ticket = await signIns
-      .signIn(provider, arrived, device, { approvedAfter })
+    const ticket = await sessionIssuer
+      .signIn(provider, grant, device, { approvedAfter })
       .catch(throwAsSpent);
     // A sign-out that came just now may have looked for sessions before this one existed.
     if (!(await isCancelled())) return { status: 'approved', ticket };
@@ -198,7 +224,7 @@ export class DeviceLogins {
 
 /** A provider that does not answer is asked less and less often. Any other failure is final. */
 function afterFailure(login: DeviceLogin, error: unknown): DeviceLogin {
-  // The code was spent on a login that could not be finished: only a new one will do.
+  // The code was spent, but the login could not be finished. The device needs a new code.
   if (error instanceof CodeSpent || hasCode(error, 'store_unavailable'))
     return { ...login, status: 'expired' };
   if (!hasCode(error, 'provider_unavailable')) {

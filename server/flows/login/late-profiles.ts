@@ -15,22 +15,21 @@ interface Parts {
   logoutTimes: LogoutTimes;
   logouts: Logouts;
   monitor: Monitor;
-  /** Whether a session can change once its browser has been answered. One in a cookie cannot. */
-  amendable: boolean;
 }
 
 /** Lets a login end before its optional profile has come (`dialect.profile.waitSeconds`). */
 export class LateProfiles {
   constructor(private readonly parts: Parts) {}
 
-  /** Waits after all if rules have to judge the user, or `old` may be somebody else's session. */
+  /** Waits for the profile if a policy needs it, `old` may be someone else's, or the store needs it now. */
   async awaitIfNeeded(provider: Provider, grant: NewGrant, old?: SessionRecord): Promise<NewGrant> {
-    const { policies, amendable } = this.parts;
+    const { policies, sessions } = this.parts;
     const isJudged = policies.watched(provider).length > 0;
-    return isJudged || old || !amendable ? wholeGrant(grant) : grant;
+    const canAddLater = sessions.guarantee('a later reply').isDurable;
+    return isJudged || old || !canAddLater ? wholeGrant(grant) : grant;
   }
 
-  /** Adds the profile when it comes, and only then reports the login, whose listeners want the user. */
+  /** Adds the profile when it comes. The `login` event waits for it, so that listeners get the user. */
   async add(
     ticket: Ticket,
     provider: Provider,
@@ -46,7 +45,7 @@ export class LateProfiles {
         user && now.connections[name]?.id === id ? withUser(now, name, user) : now;
       const before = user && (await sessions.update(ticket, change));
       if (before) await sessions.index(ticket, change(before));
-      // Until now, a sign-out of this user could not find the session.
+      // Until now the session had no `sub`, so signing this user out everywhere would have missed it.
       if (before && (await logoutTimes.since(since, provider, { user })))
         await logouts.end(ticket, {
           reason: 'host',

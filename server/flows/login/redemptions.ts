@@ -1,12 +1,10 @@
 import { CloakroomError } from '../../../shared/errors.js';
 import type { ErrorBody } from '../../../shared/wire.js';
 import { asCloakroomError } from '../../base/errors.js';
-import type { Store } from '../../config/extensions.js';
-import type { Envelopes } from '../../sessions/envelope.js';
 import { keyFor, type Ticket } from '../../sessions/keys.js';
 import type { Leases } from '../../sessions/leases.js';
-import { recordStoreOf } from '../../sessions/record-store.js';
-import { Records } from '../../sessions/records.js';
+import type { Records } from '../../sessions/records.js';
+import type { Storage } from '../../sessions/storage.js';
 
 /** RFC 6749, 4.1.2: the longest that a code should live. */
 const CODE_LIFE = 600_000;
@@ -27,11 +25,10 @@ export class Redemptions {
   readonly #records: Records<Redemption>;
 
   constructor(
-    store: Store,
-    envelopes: Envelopes,
+    storage: Storage,
     private readonly leases: Leases,
   ) {
-    this.#records = new Records(recordStoreOf(store), envelopes, ({ at }) => at + CODE_LIFE);
+    this.#records = storage.records(({ at }) => at + CODE_LIFE);
   }
 
   /** Call it only for a browser that has the login's cookie, since a repeat gets the same ticket. */
@@ -44,7 +41,7 @@ export class Redemptions {
     if (!code) return redeem();
     const ref = { key: keyFor('redemption', state, code) };
     const release = await this.leases.acquire(ref, 'this login');
-    // The login stands even if the store will not take the news of it.
+    // The login succeeds even if its outcome cannot be stored.
     const end = (outcome?: Redemption['outcome']): Promise<unknown> =>
       this.#records.update(ref, () => outcome && { at: Date.now(), outcome }).catch(() => {});
     try {
@@ -53,7 +50,7 @@ export class Redemptions {
       await this.#records.create(ref, { at: Date.now() });
       const ticket = await redeem().catch(async (error: unknown) => {
         const { code, message } = asCloakroomError(error);
-        // Anyone can bring a made-up code, so that leaves nothing in the store.
+        // Anyone can send a made-up code, so that failure must leave nothing in the store.
         await end(code === 'invalid_callback' ? undefined : { failure: { error: code, message } });
         throw error;
       });

@@ -1,15 +1,15 @@
 import { randomBytes } from 'node:crypto';
 import { hasCode } from '../../base/errors.js';
 import type { Monitor } from '../../base/monitor.js';
-import type { BindingRule } from '../../features/binding/check.js';
 import type { Providers } from '../../oauth/providers.js';
 import type { NewGrant, Provider } from '../../oauth/types.js';
 import type { Ticket } from '../../sessions/keys.js';
 import type { Leases, Release } from '../../sessions/leases.js';
 import type { DeviceLabel, SessionRecord, StoredConnection } from '../../sessions/record.js';
 import type { Sessions } from '../../sessions/sessions.js';
-import { isSignIn, lacksProfile, type Policies } from '../access/policies.js';
-import type { RequestContext } from '../context.js';
+import { signInAt } from '../access/decision.js';
+import { lacksProfile, type Policies } from '../access/policies.js';
+import { isSignIn, type RequestContext, type SessionCheck } from '../context.js';
 import type { Logouts } from '../logout/logouts.js';
 import type { Revocations } from '../logout/revocations.js';
 import type { ClaimsCheck } from '../refresh/claims-check.js';
@@ -30,14 +30,14 @@ interface Parts {
   leases: Leases;
   claimsCheck: ClaimsCheck;
   policies: Policies;
-  bindingRule: BindingRule;
   lateProfiles: LateProfiles;
   logouts: Logouts;
   revocations: Revocations;
   monitor: Monitor;
+  check?: SessionCheck;
 }
 
-/** The end of every kind of login. */
+/** The last step of every kind of login: applies `allow`, and stores the grant in a session. */
 export class SessionIssuer {
   constructor(private readonly parts: Parts) {}
 
@@ -54,17 +54,17 @@ export class SessionIssuer {
     context: RequestContext,
     device?: { approvedAfter: number },
   ): Promise<Ticket> {
-    const { sessions, bindingRule, lateProfiles, revocations, monitor } = this.parts;
+    const { sessions, check, lateProfiles, revocations, monitor } = this.parts;
     const { ticket: oldTicket, caller } = context;
     const { name } = provider;
     const [arrived, found] = await Promise.all([pending, oldTicket && sessions.read(oldTicket)]);
-    // A copied cookie gets a session of its own, and leaves the one that it names alone.
-    const old = found && !bindingRule.refuses(found, context) ? found : undefined;
+    // A request that fails the session check gets a new session, and the old one is left alone.
+    const old = found && !check?.verify(found, context) ? found : undefined;
     const { gaps, ...issued } = await lateProfiles.awaitIfNeeded(provider, arrived, old);
     const grant = {
       ...issued,
       id: randomBytes(9).toString('base64url'),
-      // A paired login may have been approved under an earlier configuration.
+      // A device login may have been approved under an earlier configuration.
       identity: issued.identity && provider.identity,
       parties: provider.registration,
     };
@@ -73,16 +73,18 @@ export class SessionIssuer {
       .slice(0, MAX_USER_AGENT);
     const kind = device ? 'device' : 'browser';
     const login: NewLogin = { provider, grant, device: { kind, userAgent } };
-    await this.parts.policies.check(provider, { ...grant, gaps }).catch(async (error: unknown) => {
-      if (!hasCode(error, 'not_allowed')) throw error;
-      await revocations.revoke(name, grant);
-      if (oldTicket && old) await this.#endRefused(oldTicket, old, login);
-      throw error;
-    });
-    // Other rules may need what the profile would have said, so the next request asks for it again.
+    await this.parts.policies
+      .checkLogin(provider, { ...grant, gaps })
+      .catch(async (error: unknown) => {
+        if (!hasCode(error, 'not_allowed')) throw error;
+        await revocations.revoke(name, grant);
+        if (oldTicket && old) await this.#endRefused(oldTicket, old, login);
+        throw error;
+      });
+    // Other policies may need the missing profile, so the next request asks for it again.
     if (lacksProfile(gaps)) {
       const connection = { ...grant, generation: 1, confirmedUntil: Date.now() };
-      Object.assign(grant, this.parts.claimsCheck.open({ provider, connection }, grant.tokens));
+      Object.assign(grant, this.parts.claimsCheck.begin({ provider, connection }, grant.tokens));
     }
 
     let ticket: Ticket;
@@ -90,19 +92,19 @@ export class SessionIssuer {
       ticket = await sessions.create(newSession(login));
     } else if (isAnotherPerson(old, login)) {
       ticket = await sessions.create(newSession(login));
-      // An old grant with no known subject may be this same person's, and share the new one's fate.
+      // An old grant with no known subject may be this person's. Revoking it could end the new one.
       const spared = old.subjects[name] === null ? name : undefined;
       await this.parts.logouts.disconnect(oldTicket, { reason: 'user_changed', spared });
     } else if (this.#hasRefusedSignIn(old, provider)) {
-      // Carried along, that sign-in would keep the new session from counting too.
+      // The refused sign-in is left behind, or `allow` would refuse the new session too.
       ticket = await sessions.create(newSession(login));
       await this.parts.logouts.disconnect(oldTicket, { reason: 'not_allowed', spared: name });
-    } else if (bindingRule.binds(old)) {
-      // Its ticket is worth nothing without the key, and a move would leave the key behind.
+    } else if (check?.isBound(old)) {
+      // A bound ticket is useless to a thief, and a new ticket would lose the binding.
       const joined = await this.#join(oldTicket, login);
       ticket = joined ?? (await sessions.create(newSession(login)));
     } else {
-      // A mere connection keeps the ticket, so a lost reply costs nothing.
+      // A connection that is not a sign-in keeps the ticket, so that a lost reply signs nobody out.
       const joined = !grant.identity && (await this.#join(oldTicket, login));
       ticket = joined || (await this.#move(oldTicket, old, login));
     }
@@ -113,7 +115,7 @@ export class SessionIssuer {
       // A guest takes a user's place, which is that user's logout.
       await revocations.revoke(name, replaced);
     } else if (replaced && !replaced.identity && grant.identity) {
-      // What an anonymous user did is worth keeping, but not worth failing the login for.
+      // The user inherits the guest's history. If that fails, the login still succeeds.
       await provider
         .inherit?.(replaced, grant)
         .catch((error) => monitor.failed('login', name, error));
@@ -124,7 +126,7 @@ export class SessionIssuer {
     return ticket;
   }
 
-  /** A refusal at a new login holds for the same person's session too, unless that counts for nothing already. */
+  /** When `allow` refuses a login, ends the same person's session too, unless it is refused already. */
   async #endRefused(
     ticket: Ticket,
     old: SessionRecord,
@@ -132,20 +134,19 @@ export class SessionIssuer {
   ): Promise<void> {
     const { providers, policies, logouts } = this.parts;
     const connections = providers.connectedIn(old.connections);
-    const own = connections.find((one) => one.provider.name === provider.name && isSignIn(one));
+    const own = signInAt(connections, provider.name);
     if (!own || own.connection.user?.sub !== grant.user?.sub) return;
-    if (connections.every((one) => policies.stillHolds(one))) await logouts.endRefused(ticket, own);
+    if (!policies.rulesRefuse(...connections)) await logouts.endRefused(ticket, own);
   }
 
   /** Whether `allow`'s rules now refuse one of the sign-ins that a login at `provider` would not replace. */
   #hasRefusedSignIn({ connections }: SessionRecord, provider: Provider): boolean {
     const { providers, policies } = this.parts;
-    return providers
-      .connectedIn(connections)
-      .some((other) => other.provider !== provider && !policies.stillHolds(other));
+    const others = providers.connectedIn(connections).filter((one) => one.provider !== provider);
+    return policies.rulesRefuse(...others);
   }
 
-  /** Adds the grant to a session where it stands. Gives nothing if that is gone, or someone else's. */
+  /** Adds the grant to a session under its present ticket, unless the session is gone or someone else's. */
   async #join(ticket: Ticket, login: NewLogin): Promise<Ticket | undefined> {
     const { sessions, leases } = this.parts;
     await sessions.index(ticket, newSession(login));
@@ -154,7 +155,7 @@ export class SessionIssuer {
     const join = (session: SessionRecord): SessionRecord => {
       if (isAnotherPerson(session, login)) return session;
       const kept = inherits ? withOldRefreshToken(login, session) : login;
-      return { ...newSession(kept, session), binding: session.binding };
+      return { ...session, ...newSession(kept, session) };
     };
     const before = await sessions.update(ticket, join, { ifItFits: true }).finally(release);
     return before && !isAnotherPerson(before, login) ? ticket : undefined;
@@ -165,21 +166,21 @@ export class SessionIssuer {
     const { sessions, leases } = this.parts;
     const releases: Release[] = [];
     try {
-      // Wait out any refresh. It would take the old session's end for a logout and revoke its
-      // result, leaving the new session with a token that is already spent.
+      // Wait for any refresh to finish. Otherwise it would mistake the move for a logout and revoke
+      // its result, and the new session would have a spent refresh token.
       for (const name of Object.keys(old.connections).sort()) {
         releases.push(await leases.acquire(oldTicket, name));
       }
 
       const current = await sessions.read(oldTicket);
-      // If a parallel login moved it first, both end with the one ticket, whichever reply comes last.
+      // If a parallel login moved the session first, join it there, so that both replies set one ticket.
       const moved = current ? undefined : await sessions.movedTo(oldTicket);
       if (moved && (await this.#join(moved, login))) return moved;
 
       const kept = withOldRefreshToken(login, current);
       const ticket = await sessions.create(newSession(kept, current));
       const last = current && (await sessions.retire(oldTicket, ticket));
-      // What changed in the meantime carries over: above all, what was logged out stays so.
+      // Carry over any change made meanwhile, so that a connection that was logged out stays ended.
       if (last !== current) {
         await sessions.update(ticket, () => newSession(withOldRefreshToken(login, last), last));
       }
@@ -200,7 +201,7 @@ function isAnotherPerson(session: SessionRecord, { provider, grant }: NewLogin):
 
 /**
  * Many providers give a refresh token only with a consent screen, so a step-up brings none. The same
- * person's earlier one then serves on. Call this under the lease, or that one may just have been spent.
+ * person's old refresh token is then kept. Call this under the lease, or it may just have been spent.
  */
 function withOldRefreshToken(login: NewLogin, old: SessionRecord | undefined): NewLogin {
   const { provider, grant } = login;
@@ -209,20 +210,20 @@ function withOldRefreshToken(login: NewLogin, old: SessionRecord | undefined): N
     return login;
   }
   const { refreshToken, publicClient, dpopKey } = previous.tokens;
-  // One that is bound to a key would be no use with the new login's.
+  // A refresh token that is bound to the old DPoP key would not work with the new key.
   if (!refreshToken || dpopKey || !provider.issued(previous)) return login;
   const tokens = { ...grant.tokens, refreshToken, publicClient, inherited: true };
   return { ...login, grant: { ...grant, tokens, resources: previous.resources } };
 }
 
-/** Tokens that this replaces are dropped, not revoked: at many providers that ends the new ones too. */
+/** Replaced tokens are dropped, not revoked: at many providers, revoking them ends the new ones too. */
 function newSession(
   { provider: { name }, grant, device }: NewLogin,
   old?: SessionRecord,
 ): SessionRecord {
   const now = Date.now();
   const { [name]: replaced, ...others } = old?.connections ?? {};
-  // A sign-in restarts the absolute limit only if no earlier sign-in would ride along on it.
+  // A sign-in restarts the absolute limit only if the session has no other sign-in.
   const carriesIdentity = Object.values(others).some((connection) => connection.identity);
   return {
     createdAt: old && carriesIdentity ? old.createdAt : now,

@@ -4,7 +4,7 @@ import type { Provider } from '../../oauth/types.js';
 import { keyFor } from '../../sessions/keys.js';
 
 /** Longer than any device code lives. */
-const MEMORY = 86_400_000;
+const TTL = 86_400_000;
 
 /**
  * When each user was last signed out everywhere. A device login that was approved before then has
@@ -13,16 +13,17 @@ const MEMORY = 86_400_000;
 export class LogoutTimes {
   constructor(private readonly store: Store) {}
 
-  /** Never fails: a store that is full must not stop a logout, and takes no sign-in either. */
+  /** Never fails, since a full store must not stop a logout. It could not store a new login either. */
   async note(provider: Provider, claim: 'sub' | 'sid', value: string): Promise<void> {
     const key = keyOf(provider, claim, value);
     try {
-      await this.store.swap(key, await this.store.get(key), `${Date.now()}`, MEMORY);
+      await this.store.swap(key, await this.store.get(key), `${Date.now()}`, TTL);
     } catch {
       // The store has logged why.
     }
   }
 
+  /** Whether this user, or this session at the provider, has been signed out everywhere since `time`. */
   async since(
     time: number,
     provider: Provider,
@@ -36,7 +37,7 @@ export class LogoutTimes {
   }
 }
 
-/** With the client's id, since apps may share a store and a provider's name. */
-function keyOf({ name, registration: parties }: Provider, claim: string, value: string): string {
-  return keyFor('signed-out', name, parties.clientId ?? '', claim, value);
+/** The key includes the client's id, since apps may share a store and a provider's name. */
+function keyOf({ name, registration }: Provider, claim: string, value: string): string {
+  return keyFor('signed-out', name, registration.clientId ?? '', claim, value);
 }

@@ -2,7 +2,6 @@ import { withDeadline } from '../../base/deadline.js';
 import type { BffEvents, Monitor } from '../../base/monitor.js';
 import { Semaphore } from '../../base/semaphore.js';
 import type { Store } from '../../config/extensions.js';
-import type { BindingRule } from '../../features/binding/check.js';
 import type { Providers } from '../../oauth/providers.js';
 import type { Provider } from '../../oauth/types.js';
 import { keyFor, type Ref } from '../../sessions/keys.js';
@@ -13,16 +12,14 @@ import {
   type StoredConnection,
 } from '../../sessions/record.js';
 import type { Sessions } from '../../sessions/sessions.js';
-import type { ProviderConnection } from '../access/policies.js';
-import type { RequestContext } from '../context.js';
+import type { ProviderConnection, RequestContext, SessionCheck } from '../context.js';
 import type { LogoutTimes } from './logout-times.js';
 import type { Revocations } from './revocations.js';
 
-/** The user is signed out here whether or not the provider can say where its own logout is. */
-const LOGOUT_URL_PATIENCE = 1000;
-const LOGOUT_TOKEN_MEMORY = 86_400_000;
-
-const ENDINGS_AT_ONCE = 32;
+/** The user is signed out here even if the provider's logout address cannot be found in time. */
+const LOGOUT_URL_TIMEOUT = 1000;
+const LOGOUT_TOKEN_TTL = 86_400_000;
+const MAX_PARALLEL_LOGOUTS = 32;
 
 interface LogoutOptions {
   reason: BffEvents['logout']['reason'];
@@ -38,17 +35,17 @@ interface Parts {
   store: Store;
   sessions: Sessions;
   providers: Providers;
-  bindingRule: BindingRule;
   revocations: Revocations;
   logoutTimes: LogoutTimes;
   monitor: Monitor;
+  check?: SessionCheck;
 }
 
 /** The ways in which a session, or one of its connections, ends before its time. */
 export class Logouts {
   constructor(private readonly parts: Parts) {}
 
-  /** Ends connections and revokes their tokens. Gives those that it ended. */
+  /** Ends connections and revokes their tokens. Gives the connections that ended. */
   async disconnect(
     ref: Ref,
     { reason, only, spared, when }: LogoutOptions,
@@ -60,7 +57,7 @@ export class Logouts {
       const earlier = ended;
       const meant = when?.(session) === false ? [] : Object.entries(session.connections);
       ended = new Map(meant.filter(([name]) => name === (only ?? name)));
-      // On a second pass, what the first one queued may have been refreshed, or be meant no longer.
+      // If this is a retry, the tokens that the last try queued may have been refreshed or replaced.
       for (const [name, queued] of earlier) {
         if (session.connections[name]) await revocations.supersede(name, queued, ended.get(name));
       }
@@ -112,21 +109,20 @@ export class Logouts {
     if (connection.user) await this.parts.logoutTimes.note(provider, 'sub', connection.user.sub);
     await this.end(ref, {
       reason: 'not_allowed',
-      when: ({ connections: { [provider.name]: now } }) =>
-        now !== undefined && isSameGrant(now, connection),
+      when: ({ connections: { [provider.name]: now } }) => isSameGrant(connection, now),
     });
   }
 
-  /** Ends what a browser's ticket stands for, at its user's wish. A copy of a bound one ends nothing. */
-  async leave(context: RequestContext, only?: string): Promise<Map<string, StoredConnection>> {
-    const { sessions, bindingRule } = this.parts;
+  /** Ends the request's own session. A request that fails the session check ends nothing. */
+  async endOwn(context: RequestContext, only?: string): Promise<Map<string, StoredConnection>> {
+    const { sessions, check } = this.parts;
     const { ticket } = context;
     const session = ticket && (await sessions.read(ticket));
-    if (!ticket || (session && bindingRule.refuses(session, context))) return new Map();
+    if (!ticket || (session && check?.verify(session, context))) return new Map();
     const ended = await this.disconnect(ticket, { reason: 'user', only });
     // A login in another tab may have just moved the session, and this reply will clear its ticket.
     const moved = ended.size === 0 && (await sessions.movedTo(ticket));
-    return moved ? this.leave({ ...context, ticket: moved, proven: false }, only) : ended;
+    return moved ? this.endOwn({ ...context, ticket: moved }, only) : ended;
   }
 
   /** The user's own logout. Gives the address that ends their session at the provider too. */
@@ -134,12 +130,12 @@ export class Logouts {
     context: RequestContext,
     { only, returnTo }: { only?: string; returnTo: string },
   ): Promise<string | undefined> {
-    const ended = await this.leave(context, only);
+    const ended = await this.endOwn(context, only);
     for (const provider of this.parts.providers.all) {
       const connection = ended.get(provider.name);
       if (!connection?.identity || !provider.issued(connection)) continue;
       const asked = provider.logoutUrl(connection.tokens, returnTo);
-      const url = await withDeadline(asked, LOGOUT_URL_PATIENCE).catch(() => undefined);
+      const url = await withDeadline(asked, LOGOUT_URL_TIMEOUT).catch(() => undefined);
       if (url) return url;
     }
     return undefined;
@@ -154,8 +150,8 @@ export class Logouts {
       const seen = keyFor('logout-token', provider.name, jti ?? token);
       if (await store.get(seen)) return;
       await this.endSessions(provider, { sub, sid }, 'provider');
-      // The logout has happened, even on a store that is full.
-      await store.swap(seen, undefined, 'seen', LOGOUT_TOKEN_MEMORY).catch(() => {});
+      // A full store must not fail a logout that has already happened.
+      await store.swap(seen, undefined, 'seen', LOGOUT_TOKEN_TTL).catch(() => {});
     });
   }
 
@@ -174,15 +170,15 @@ export class Logouts {
       provider.issued(connection) &&
       (sub === undefined || connection.user?.sub === sub) &&
       (sid === undefined || connection.sid === sid);
-    // Their sign-in may have ended, and left their other connections behind.
+    // The user's sign-in may have ended earlier, and left their other connections in the session.
     const wasTheirs = ({ connections, subjects }: SessionRecord): boolean =>
       provider.identity && !sid && subjects[name] === sub && !connections[name]?.identity;
 
-    // Noted first, so that a device login is either refused or has a session by the time of the search.
+    // Recorded before the search, so that a parallel device login is either refused or found.
     await logoutTimes.note(provider, claim, value);
-    const semaphore = new Semaphore(ENDINGS_AT_ONCE);
-    const responses = (await sessions.find(name, claim, value)).map(async (finding) => {
-      const found = await finding;
+    const semaphore = new Semaphore(MAX_PARALLEL_LOGOUTS);
+    const results = (await sessions.find(name, claim, value)).map(async (reading) => {
+      const found = await reading;
       if (!found || found.key === except?.key) return false;
       const { session } = found;
       const when = (now: SessionRecord): boolean => isTheirs(now) || wasTheirs(now);
@@ -193,8 +189,8 @@ export class Logouts {
         this.end(found, { reason, when, only: isWhole ? undefined : name }),
       );
     });
-    // All that can end do, before any failure is reported.
-    await Promise.allSettled(responses);
-    return (await Promise.all(responses)).filter(Boolean).length;
+    // Every session is tried before any failure is reported.
+    await Promise.allSettled(results);
+    return (await Promise.all(results)).filter(Boolean).length;
   }
 }

@@ -4,44 +4,41 @@ import type { Tokens } from '../../base/grant.js';
 import type { Monitor } from '../../base/monitor.js';
 import { Semaphore } from '../../base/semaphore.js';
 import { SingleFlight } from '../../base/single-flight.js';
-import type { Store } from '../../config/extensions.js';
 import type { Providers } from '../../oauth/providers.js';
 import type { Provider } from '../../oauth/types.js';
-import type { Envelopes } from '../../sessions/envelope.js';
 import { keyFor, type Ref } from '../../sessions/keys.js';
 import type { Leases } from '../../sessions/leases.js';
-import { recordStoreOf } from '../../sessions/record-store.js';
 import type { StoredConnection } from '../../sessions/record.js';
-import { Records } from '../../sessions/records.js';
+import type { Records } from '../../sessions/records.js';
+import type { Storage } from '../../sessions/storage.js';
 
 const QUEUE = 'revocations';
 const GIVE_UP_AFTER = 7 * 86_400_000;
 /** How long a logout waits for a provider, before it answers regardless. */
-const PATIENCE = 1000;
+const MAX_WAIT = 1000;
 const FIRST_RETRY = 1000;
-const LAST_LOOK = 60_000;
-const AT_ONCE_PER_PROVIDER = 6;
+const MAX_RETRY = 60_000;
+const MAX_PARALLEL_PER_PROVIDER = 6;
 
 type Revocable = Pick<StoredConnection, 'tokens' | 'parties' | 'apiTokens'>;
 
-/** Tokens that are due to be revoked. What has been is taken out, so that it is never sent again. */
+/** Tokens that are due to be revoked. Each is removed once revoked, so that it is never sent again. */
 interface Revocation extends Revocable {
   provider: string;
-  /** The session that held them. Its lease keeps a refresh, and other instances, out of the way. */
+  /** The session that held them. Its lease excludes a parallel refresh, and other instances. */
   session?: string;
   queuedAt: number;
   dueAt: number;
 }
 
 interface Parts {
-  store: Store;
-  envelopes: Envelopes;
+  storage: Storage;
   leases: Leases;
   providers: Providers;
   monitor: Monitor;
 }
 
-/** Revokes tokens, and keeps at it across failures and restarts: the queue is in the store. */
+/** Revokes tokens. The queue is in the store, so retries outlast failures and restarts. */
 export class Revocations {
   readonly #records: Records<Revocation>;
   readonly #tries = new SingleFlight<boolean>();
@@ -51,14 +48,10 @@ export class Revocations {
   #closed = false;
 
   constructor(private readonly parts: Parts) {
-    const { store, envelopes, providers } = parts;
-    this.#records = new Records(
-      recordStoreOf(store),
-      envelopes,
-      ({ queuedAt }) => queuedAt + GIVE_UP_AFTER,
-    );
+    const { storage, providers } = parts;
+    this.#records = storage.records(({ queuedAt }) => queuedAt + GIVE_UP_AFTER);
     for (const { name } of providers.all)
-      this.#semaphores.set(name, new Semaphore(AT_ONCE_PER_PROVIDER));
+      this.#semaphores.set(name, new Semaphore(MAX_PARALLEL_PER_PROVIDER));
     this.#schedule(FIRST_RETRY);
   }
 
@@ -67,22 +60,22 @@ export class Revocations {
     await send();
   }
 
-  /** Has the tokens revoked at `dueAt`, unless they are reprieved first. */
+  /** Has the tokens revoked at `dueAt`, unless `cancel` is called first. */
   async defer(provider: string, { tokens, parties }: Revocable, dueAt: number): Promise<void> {
     const ref = refOf(provider, tokens);
-    await this.parts.store.add(QUEUE, ref.key, GIVE_UP_AFTER);
+    await this.parts.storage.store.add(QUEUE, ref.key, GIVE_UP_AFTER);
     await this.#records.create(ref, { provider, tokens, parties, queuedAt: dueAt, dueAt });
   }
 
   async cancel(provider: string, { tokens }: Revocable): Promise<void> {
     const ref = refOf(provider, tokens);
     await this.#records.update(ref, () => undefined);
-    await this.parts.store.remove(QUEUE, ref.key);
+    await this.parts.storage.store.remove(QUEUE, ref.key);
   }
 
   /**
-   * Puts the tokens on record as due, and gives the function that tries now. That waits only
-   * briefly. Neither fails: with a store that takes no writes, the one try is all there is.
+   * Queues the tokens, and gives a function that makes the first try and waits briefly for it.
+   * Neither rejects. If the store takes no writes, the first try is the only one.
    */
   async queue(
     provider: string,
@@ -100,7 +93,7 @@ export class Revocations {
       dueAt: 0,
     };
     const queued = await Promise.all([
-      this.parts.store.add(QUEUE, key, GIVE_UP_AFTER),
+      this.parts.storage.store.add(QUEUE, key, GIVE_UP_AFTER),
       this.#records.create({ key }, revocation),
     ]).catch(() => undefined);
 
@@ -108,19 +101,19 @@ export class Revocations {
       const tried = this.#try(key, queued ? undefined : revocation).then((done) => {
         if (!done && this.#delay > FIRST_RETRY) this.#schedule(FIRST_RETRY);
       });
-      await withDeadline(tried, PATIENCE).catch(() => {});
+      await withDeadline(tried, MAX_WAIT).catch(() => {});
     };
   }
 
-  /** For a logout that another write overtook. Takes back what it queued, unless that is still `due`. */
+  /** For a logout that another write overtook. Cancels the `queued` tokens, unless they are still `due`. */
   async supersede(provider: string, queued: Revocable, due?: Revocable): Promise<void> {
     if (due && refOf(provider, queued.tokens).key === refOf(provider, due.tokens).key) return;
     await this.cancel(provider, queued).catch(() => {});
   }
 
   /**
-   * For a refresh whose grant has left its session meanwhile. The token that it spent must not be
-   * sent again. With `onlyIfQueued`, the new ones are revoked only if a logout wanted the old ones to be.
+   * For a refresh whose grant has left its session meanwhile. Takes the spent refresh token off the
+   * queue, and revokes the new tokens: with `onlyIfQueued`, only if the old ones were queued.
    */
   async replace(
     provider: string,
@@ -140,7 +133,7 @@ export class Revocations {
   async close(): Promise<void> {
     this.#closed = true;
     clearTimeout(this.#retry);
-    await withDeadline(Promise.all(this.#tries.running.values()), PATIENCE).catch(() => {});
+    await withDeadline(Promise.all(this.#tries.running.values()), MAX_WAIT).catch(() => {});
   }
 
   #schedule(delay: number): void {
@@ -150,10 +143,10 @@ export class Revocations {
     this.#retry = setTimeout(() => void this.#drain(), delay).unref();
   }
 
-  /** Picks up what any instance left. */
+  /** Tries every revocation that is due, whichever instance queued it. */
   async #drain(): Promise<void> {
-    this.#schedule(Math.min(this.#delay * 2, LAST_LOOK));
-    for (const key of await this.parts.store.list(QUEUE).catch(() => [])) {
+    this.#schedule(Math.min(this.#delay * 2, MAX_RETRY));
+    for (const key of await this.parts.storage.store.list(QUEUE).catch(() => [])) {
       if (this.#closed) return;
       // Read one by one, so that a long queue does not crowd out the requests.
       if (await this.#due(key).catch(() => undefined)) void this.#try(key);
@@ -165,7 +158,7 @@ export class Revocations {
       const due = unqueued ?? (await this.#due(key).catch(() => undefined));
       const semaphore = due && this.#semaphores.get(due.provider);
       const work = (): Promise<boolean> =>
-        unqueued ? this.#send(key, unqueued) : this.#sendAlone(key);
+        unqueued ? this.#send(key, unqueued) : this.#sendUnderLease(key);
       return (await semaphore?.run(work).catch(() => false)) ?? false;
     });
   }
@@ -177,13 +170,13 @@ export class Revocations {
       : undefined;
   }
 
-  /** Another app's tokens, or those of an earlier configuration, are not ours to send anywhere. */
+  /** Tokens of another app, or of an earlier configuration, must not be sent to today's provider. */
   #providerOf(revocation: Revocation): Provider | undefined {
     const provider = this.parts.providers.find(revocation.provider);
     return provider?.issued(revocation) ? provider : undefined;
   }
 
-  async #sendAlone(key: string): Promise<boolean> {
+  async #sendUnderLease(key: string): Promise<boolean> {
     const waiting = this.#closed ? undefined : await this.#due(key);
     if (!waiting) return false;
     const release = await this.parts.leases.acquire(
@@ -199,35 +192,35 @@ export class Revocations {
   }
 
   async #send(key: string, revocation: Revocation): Promise<boolean> {
-    const { store, monitor } = this.parts;
+    const { storage, monitor } = this.parts;
     const provider = this.#providerOf(revocation);
     if (!provider) return false;
-    // With the store down too, going on is the only chance that the tokens have.
-    const amend = (change: Partial<Revocation>): Promise<unknown> =>
+    // Go on even if the store is down: this may be the only chance to revoke the tokens.
+    const update = (change: Partial<Revocation>): Promise<unknown> =>
       this.#records.update({ key }, (current) => ({ ...current, ...change })).catch(() => {});
     try {
       await monitor.track('revoke', provider.name, async () => {
-        await provider.revoke(revocation.tokens, (tokens) => amend({ tokens }));
+        await provider.revoke(revocation.tokens, (tokens) => update({ tokens }));
         const others = Object.entries(revocation.apiTokens ?? {});
         for (const [index, [, tokens]] of others.entries()) {
-          await amend({ tokens, apiTokens: Object.fromEntries(others.slice(index + 1)) });
-          // Its refresh token has gone, and may have taken it along.
+          await update({ tokens, apiTokens: Object.fromEntries(others.slice(index + 1)) });
+          // Revoking the refresh token may have revoked this one too, so a refusal is no failure.
           await provider.revoke(tokens).catch((error) => {
             if (hasCode(error, 'provider_unavailable')) throw error;
           });
         }
       });
     } catch (error) {
-      // Each waits half as long again as it has already, and so holds up no other.
+      // The next try comes after half the time that this revocation has already waited.
       const asked = (asCloakroomError(error).retryAfter ?? 0) * 1000;
-      await amend({
+      await update({
         dueAt:
           Date.now() + Math.max(asked, FIRST_RETRY / 2, (Date.now() - revocation.queuedAt) / 2),
       });
       return false;
     }
     await this.#records.update({ key }, () => undefined);
-    await store.remove(QUEUE, key);
+    await storage.store.remove(QUEUE, key);
     return true;
   }
 }

@@ -1,34 +1,31 @@
 import { createHash } from 'node:crypto';
 import { CloakroomError } from '../../../shared/errors.js';
 import type { SessionSummary } from '../../../shared/wire.js';
-import type { BindingRule } from '../../features/binding/check.js';
 import type { Provider } from '../../oauth/types.js';
 import type { Ref } from '../../sessions/keys.js';
 import type { FoundSession, Sessions } from '../../sessions/sessions.js';
 import type { Access } from '../access/access.js';
-import { signInAt } from '../access/decision.js';
-import { isSignIn } from '../access/policies.js';
 import { secondsSince } from '../access/status.js';
-import type { RequestContext } from '../context.js';
+import { isSignIn, type RequestContext, type SessionCheck } from '../context.js';
 import type { Logouts } from './logouts.js';
 
 interface Parts {
   sessions: Sessions;
   access: Access;
   logouts: Logouts;
-  bindingRule: BindingRule;
+  check?: SessionCheck;
 }
 
-/** Where a person is signed in, and signing those devices out. */
+/** Lists and ends one user's sessions on all of their devices. */
 export class UserSessions {
   constructor(private readonly parts: Parts) {}
 
-  /** The sessions of a visit's own user, the current one first and then by last use. */
+  /** The sessions of the request's user, the current one first and then by last use. */
   async list(context: RequestContext): Promise<SessionSummary[]> {
     return this.summarize(await this.#ownOf(context), context.ticket);
   }
 
-  /** `id` is from `list`, or `others`. Any other person's is as unknown as a made-up one. */
+  /** `id` is from `list`, or `others`. Another user's id gets the same error as a made-up one. */
   async end(context: RequestContext, id: string): Promise<void> {
     const { logouts } = this.parts;
     if (id === 'others') {
@@ -57,7 +54,7 @@ export class UserSessions {
   }
 
   summarize(found: FoundSession[], current?: Ref): SessionSummary[] {
-    const { bindingRule } = this.parts;
+    const { check } = this.parts;
     return found
       .map(({ key, session }) => ({
         id: publicIdOf({ key }),
@@ -66,7 +63,7 @@ export class UserSessions {
         userAgent: session.device?.userAgent ?? '',
         age: secondsSince(session.createdAt),
         idle: key === current?.key ? 0 : secondsSince(session.usedAt),
-        ...(bindingRule.enabled && { bound: bindingRule.binds(session) }),
+        ...(check && { bound: check.isBound(session) }),
       }))
       .sort((a, b) => Number(b.current) - Number(a.current) || a.idle - b.idle || a.age - b.age);
   }
@@ -79,19 +76,17 @@ export class UserSessions {
 
   /** Someone who is signed in at several providers may have used any of them on another device. */
   async #accountsOf(context: RequestContext): Promise<[Provider, string][]> {
-    const standing = await this.parts.access.confirmed(context);
-    const { name } = signInAt(standing).provider;
-    const accounts = standing.signIns.flatMap(
-      ({ provider, connection: { user }, overdue }): [Provider, string][] =>
-        user && !overdue ? [[provider, user.sub]] : [],
+    const signIns = await this.parts.access.requireSignIns(context);
+    const accounts = signIns.flatMap(({ provider, connection: { user } }): [Provider, string][] =>
+      user ? [[provider, user.sub]] : [],
     );
     if (accounts.length > 0) return accounts;
-    const message = `"${name}" does not say who signs in, so one person's sessions cannot be found.`;
+    const message = `"${signIns[0]?.provider.name}" does not say who signs in, so one person's sessions cannot be found.`;
     throw new CloakroomError('unsupported', message);
   }
 }
 
-/** Opens nothing, and is not the session's key in the store either. */
+/** An id that is safe to show: it is neither a ticket nor the session's key in the store. */
 export function publicIdOf({ key }: Ref): string {
   return createHash('sha256').update(key).digest('hex').slice(0, 20);
 }

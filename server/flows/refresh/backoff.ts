@@ -1,10 +1,8 @@
 import { CloakroomError } from '../../../shared/errors.js';
 import type { ErrorBody } from '../../../shared/wire.js';
-import type { Store } from '../../config/extensions.js';
-import type { Envelopes } from '../../sessions/envelope.js';
 import { keyFor, type Ref } from '../../sessions/keys.js';
-import { recordStoreOf } from '../../sessions/record-store.js';
-import { Records } from '../../sessions/records.js';
+import type { Records } from '../../sessions/records.js';
+import type { Storage } from '../../sessions/storage.js';
 
 const MAX_WAIT = 30_000;
 /** How long a failure counts towards the next wait. */
@@ -21,17 +19,13 @@ interface Failure extends ErrorBody {
 export class Backoff {
   readonly #failures: Records<Failure>;
 
-  constructor(store: Store, envelopes: Envelopes) {
-    this.#failures = new Records(
-      recordStoreOf(store),
-      envelopes,
-      (failure) => dueAt(failure) + MEMORY,
-    );
+  constructor(storage: Storage) {
+    this.#failures = storage.records((failure) => dueAt(failure) + MEMORY);
   }
 
   /**
-   * Throws the last failure again, unless it is time for another try. A call that cannot go on
-   * without it is `urgent`, and may repeat a first failure at once, since most are blips.
+   * Throws the last failure again, unless it is time for another try. A call that needs the new
+   * token is `urgent`. It may retry at once after a first failure, since most failures are brief.
    */
   async check(id: string, urgent: boolean): Promise<void> {
     const failure = (await this.#failures.read(refOf(id)))?.value;
@@ -40,7 +34,7 @@ export class Backoff {
     if (retryAfter > 0) throw new CloakroomError(failure.error, failure.message, { retryAfter });
   }
 
-  /** Call it under the lease. It never fails: at worst, the provider is asked again sooner. */
+  /** Records a failure. Never rejects: at worst, the provider is asked again sooner. */
   async note(id: string, { code, message, retryAfter }: CloakroomError): Promise<void> {
     const failure = { error: code, message, retryAfter, at: Date.now(), count: 1 };
     try {

@@ -11,12 +11,13 @@ import type { Ticket } from '../../sessions/keys.js';
 import type { PendingWrites } from '../../sessions/pending-writes.js';
 import { isSameGrant, withConnection, type StoredConnection } from '../../sessions/record.js';
 import type { Sessions } from '../../sessions/sessions.js';
-import { isSignIn, type Policies, type ProviderConnection } from '../access/policies.js';
+import type { Policies } from '../access/policies.js';
+import { isSignIn, type ProviderConnection } from '../context.js';
 import type { Logouts } from '../logout/logouts.js';
 import type { Backoff } from './backoff.js';
 
-/** Kept short, because a call that waits for a refresh also waits for its review. */
-const PATIENCE = 3000;
+/** Kept short, because requests that wait for a refresh also wait for this check. */
+const TIMEOUT = 3000;
 
 interface Parts {
   sessions: Sessions;
@@ -36,24 +37,24 @@ export class ClaimsCheck {
 
   constructor(private readonly parts: Parts) {}
 
-  /** What changes in a connection, besides its tokens, when `tokens` arrive. It does no I/O. */
-  open({ provider, connection }: ProviderConnection, tokens: Tokens): Partial<StoredConnection> {
+  /** The changes to store along with new `tokens`. They leave the connection unconfirmed, if need be. */
+  begin({ provider, connection }: ProviderConnection, tokens: Tokens): Partial<StoredConnection> {
     const watched = this.#watched({ provider, connection });
     const claims = followClaims(connection, tokens, watched, provider.dialect);
     const next = { provider, connection: { ...connection, ...claims, tokens } };
-    const isOpen = this.#doubt(next) || this.parts.policies.mustAsk(next);
+    const needsCheck = this.#staleReason(next) || this.parts.policies.mayRefuse(next);
     const until = connection.confirmedUntil ?? connection.tokens.expiresAt ?? Date.now();
-    return { ...claims, confirmedUntil: isOpen ? until : undefined };
+    return { ...claims, confirmedUntil: needsCheck ? until : undefined };
   }
 
-  /** With an expired token the profile cannot be read, so only the rules' no is worth acting on now. */
+  /** An expired token cannot read the profile, so then the check is due only if the rules refuse the user. */
   isDue(signIn: ProviderConnection): boolean {
     const { tokens, unsureClaims, confirmedUntil } = signIn.connection;
-    if (isExpired(tokens)) return !this.parts.policies.stillHolds(signIn);
+    if (isExpired(tokens)) return this.parts.policies.rulesRefuse(signIn);
     return unsureClaims !== undefined || confirmedUntil !== undefined;
   }
 
-  /** Has these claims followed from now on, and checked before the next decision. */
+  /** Keeps these claims up to date from now on, starting before the next decision. */
   async watch(
     ticket: Ticket,
     { provider, connection }: ProviderConnection,
@@ -65,9 +66,9 @@ export class ClaimsCheck {
       ticket,
       (session) => {
         const current = session.connections[provider.name];
-        if (!current || !isSameGrant(current, connection)) return session;
+        if (!current || !isSameGrant(connection, current)) return session;
         const next = { ...current, watched: union(current.watched ?? [], claims) };
-        const changes = this.open({ provider, connection: next }, next.tokens);
+        const changes = this.begin({ provider, connection: next }, next.tokens);
         return withConnection(session, provider.name, { ...next, ...changes });
       },
       { isMinor: true },
@@ -75,8 +76,8 @@ export class ClaimsCheck {
   }
 
   /**
-   * Resolves once the answer, yes or no, is stored. Rejects while there is none, with
-   * `provider_error` if it may take new tokens to get one. An answer that comes later still counts.
+   * Resolves once a yes or a no is stored. Rejects if there is no answer in time, though a late one
+   * is still stored. `provider_error` means that new tokens may be needed to get an answer.
    */
   run(
     ticket: Ticket,
@@ -88,7 +89,7 @@ export class ClaimsCheck {
     const id = backoffIdOf(ticket, signIn, canRefresh);
     return this.#running.run(`${id} ${versionOf(connection)}`, async () => {
       try {
-        await withDeadline(this.#ask(ticket, signIn, justIssued), PATIENCE, () => slow(provider));
+        await withDeadline(this.#check(ticket, signIn, justIssued), TIMEOUT, () => slow(provider));
       } catch (thrown) {
         const error = asCloakroomError(thrown);
         monitor.failed('refresh', provider.name, error);
@@ -103,7 +104,7 @@ export class ClaimsCheck {
     return this.parts.backoff.check(backoffIdOf(ticket, signIn, canRefresh), false);
   }
 
-  async #ask(ticket: Ticket, asked: ProviderConnection, justIssued: boolean): Promise<void> {
+  async #check(ticket: Ticket, asked: ProviderConnection, justIssued: boolean): Promise<void> {
     const { policies, logouts, writes } = this.parts;
     const { provider, connection } = asked;
     let failure: unknown;
@@ -114,15 +115,15 @@ export class ClaimsCheck {
             .catch((error) => void (failure = error))
         : undefined;
     const signIn = { provider, connection: { ...connection, ...claims } };
-    // Stored before `allow` is asked, which may be slow. A later profile may have been stored already.
-    if (claims) await this.#amend(ticket, asked, (now) => now.unsureClaims && claims);
+    // The claims are stored first, since `allow` may be slow. Another check may have stored newer ones.
+    if (claims) await this.#update(ticket, asked, (now) => now.unsureClaims && claims);
 
-    // It is asked even while a claim is in doubt, since its no may not depend on that.
-    if (!(await policies.admits(signIn)))
+    // `allow` is asked even if a claim is stale, since it may refuse the user for another reason.
+    if (await policies.refuses(signIn))
       return writes.run(ticket, () => logouts.endRefused(ticket, signIn));
-    const doubt = this.#doubt(signIn);
-    if (doubt) throw failure ?? new CloakroomError('provider_error', doubt);
-    await this.#amend(
+    const reason = this.#staleReason(signIn);
+    if (reason) throw failure ?? new CloakroomError('provider_error', reason);
+    await this.#update(
       ticket,
       asked,
       (now) => now.confirmedUntil !== undefined && { confirmedUntil: undefined },
@@ -130,8 +131,8 @@ export class ClaimsCheck {
     if (failure) this.parts.monitor.failed('refresh', provider.name, failure);
   }
 
-  /** Changes the connection that was asked about. One that has changed since gets its own review. */
-  #amend(
+  /** Writes nothing if the connection has changed since the check began. It then gets a new check. */
+  #update(
     ticket: Ticket,
     { provider: { name }, connection }: ProviderConnection,
     changesTo: (now: StoredConnection) => Partial<StoredConnection> | false | undefined,
@@ -156,13 +157,13 @@ export class ClaimsCheck {
     return union(this.parts.policies.watched(provider), connection.watched ?? []);
   }
 
-  #doubt(signIn: ProviderConnection): string | undefined {
+  #staleReason(signIn: ProviderConnection): string | undefined {
     if (!isSignIn(signIn)) return undefined;
     return doubtAbout(signIn.connection, this.#watched(signIn), signIn.provider.dialect);
   }
 }
 
-/** Requests that cannot go on to a refresh wait apart, or they could take every turn from those that can. */
+/** Requests that cannot refresh back off separately, so that they do not use up the others' retries. */
 function backoffIdOf(
   { key }: Ticket,
   { provider, connection }: ProviderConnection,
@@ -171,7 +172,7 @@ function backoffIdOf(
   return [key, provider.name, connection.id, 'review', canRefresh].join(' ');
 }
 
-/** All that a review's answer depends on. */
+/** Everything that the check's answer depends on. */
 function versionOf({ id, generation, tokens, watched }: StoredConnection): string {
   return [id, generation, tokens.idToken, tokens.idTokenFault, watched].join(' ');
 }

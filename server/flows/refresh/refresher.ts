@@ -10,26 +10,25 @@ import type { Leases } from '../../sessions/leases.js';
 import type { PendingWrites } from '../../sessions/pending-writes.js';
 import { isSameGrant, withConnection, type StoredConnection } from '../../sessions/record.js';
 import type { Sessions } from '../../sessions/sessions.js';
-import type { ProviderConnection } from '../access/policies.js';
+import type { ContextWithTicket, ProviderConnection } from '../context.js';
 import type { Logouts } from '../logout/logouts.js';
 import type { Revocations } from '../logout/revocations.js';
 import type { Backoff } from './backoff.js';
 import type { ClaimsCheck } from './claims-check.js';
 import { generationOf, withTokens } from './tokens.js';
 
-/** Asks for one of a connection's access tokens to be replaced, unless it has been since it was read. */
-export interface Renewal {
-  ticket: Ticket;
-  signIn: ProviderConnection;
-  /** Without it, the login's own token. */
+interface RefreshOptions {
+  /** By default, the login's own token is refreshed. */
   audience?: Audience;
-  caller: Caller;
-  /** Why no call hangs on it: the token has time left, or only the sign-in is in question. */
+  /** Set if no call needs the new token: the old one has time left, or a sign-in is being confirmed. */
   occasion?: 'early' | 'confirming';
 }
 
-interface Job extends Renewal {
+/** Its `connection` is as the caller read it. */
+interface Job extends ProviderConnection, RefreshOptions {
   id: string;
+  ticket: Ticket;
+  caller: Caller;
 }
 
 interface Parts {
@@ -54,12 +53,17 @@ export class Refresher {
   constructor(private readonly parts: Parts) {}
 
   /** Resolves once the store has a newer token. Throws `login_required` if the connection has ended. */
-  refresh(renewal: Renewal): Promise<void> {
-    const { ticket, signIn, audience } = renewal;
-    const { provider, connection } = signIn;
+  refresh(
+    { ticket, caller, guarantee }: ContextWithTicket,
+    { provider, connection }: ProviderConnection,
+    { audience, occasion }: RefreshOptions = {},
+  ): Promise<void> {
+    // Rule 7: a token that cannot be stored is not asked for.
+    if (guarantee.refusal) return Promise.reject(guarantee.refusal());
     const generation = generationOf(connection, audience);
     const id = [ticket.key, provider.name, connection.id, audience?.key, generation].join(' ');
-    return this.#jobs.run(id, () => this.#run({ ...renewal, id }));
+    const job = { id, ticket, caller, provider, connection, audience, occasion };
+    return this.#jobs.run(id, () => this.#run(job));
   }
 
   /** Finishes the refreshes in flight, and starts no more. */
@@ -78,51 +82,50 @@ export class Refresher {
     await this.#current(job);
   }
 
-  /** Asks the provider, unless someone else has by the time that the lease is ours. */
+  /** Takes the lease and asks the provider, unless the token has been replaced meanwhile. */
   async #rotate(job: Job): Promise<void> {
     const { leases, writes } = this.parts;
-    if (!(await this.#unrenewed(job))) return;
-    const release = await leases.acquire(job.ticket, job.signIn.provider.name);
+    if (!(await this.#connectionIfDue(job))) return;
+    const release = await leases.acquire(job.ticket, job.provider.name);
     let spent: StoredConnection | undefined;
     let tokens: Tokens | undefined;
     try {
-      spent = await this.#unrenewed(job);
-      tokens = spent && (await this.#ask(job, spent));
+      spent = await this.#connectionIfDue(job);
+      tokens = spent && (await this.#requestTokens(job, spent));
     } finally {
       if (!tokens) release();
     }
     if (!spent || !tokens) return;
 
-    let reviewed: Promise<void> | undefined;
+    let checked: Promise<void> | undefined;
     // The lease is kept until the store has the new tokens, however many tries that takes.
     await writes.run(job.ticket, async () => {
       await this.#save(job, spent, tokens);
       release();
       // Without an answer the sign-in stays unconfirmed, and a later request asks again.
-      reviewed = this.#review(job).catch(() => {});
+      checked = this.#checkClaims(job).catch(() => {});
     });
-    await reviewed;
+    await checked;
   }
 
-  async #review(job: Job): Promise<void> {
-    const { ticket, signIn, audience } = job;
+  async #checkClaims(job: Job): Promise<void> {
+    const { ticket, provider, audience } = job;
     const { claimsCheck } = this.parts;
-    const current = { ...signIn, connection: await this.#current(job) };
-    if (isSameGrant(current.connection, signIn.connection) && claimsCheck.isDue(current))
+    const current = { provider, connection: await this.#current(job) };
+    if (isSameGrant(current.connection, job.connection) && claimsCheck.isDue(current))
       await claimsCheck.run(ticket, current, { justIssued: !audience });
   }
 
-  /** The connection, if the job is still to do. Throws if it has failed too recently. */
-  async #unrenewed(job: Job): Promise<StoredConnection | undefined> {
+  /** The stored connection, if it still has the old token. Throws if the job has failed too recently. */
+  async #connectionIfDue(job: Job): Promise<StoredConnection | undefined> {
     const connection = await this.#current(job);
     if (!hasSameToken(connection, job)) return undefined;
     await this.parts.backoff.check(job.id, !job.occasion);
     return connection;
   }
 
-  async #ask(job: Job, connection: StoredConnection): Promise<SessionTokens | undefined> {
-    const { signIn, caller, audience } = job;
-    const { provider } = signIn;
+  async #requestTokens(job: Job, connection: StoredConnection): Promise<SessionTokens | undefined> {
+    const { provider, caller, audience } = job;
     if (this.#closing) {
       const message = 'This instance is shutting down. Try again.';
       throw new CloakroomError('provider_unavailable', message, { retryAfter: 1 });
@@ -132,7 +135,7 @@ export class Refresher {
     try {
       return await this.parts.monitor.track('refresh', provider.name, async () => {
         if (!canRefresh) throw noRefreshToken();
-        // A connection with no id is from a version that did not note where its refresh token came from.
+        // A connection with no id is from a release that did not record `inherited`, so assume that it is.
         const { inherited } = connection.tokens;
         const tokens = { ...connection.tokens, inherited: inherited ?? !connection.id };
         return {
@@ -145,22 +148,22 @@ export class Refresher {
     }
   }
 
-  /** Ends a connection whose grant is dead, backs off from any other, and gives the error to throw. */
+  /** Ends the connection if its grant is dead, and otherwise backs off. Gives the error to throw. */
   async #afterFailure(
-    { id, ticket, signIn, audience, occasion }: Job,
+    { id, ticket, provider, audience, occasion }: Job,
     connection: StoredConnection,
     error: CloakroomError,
   ): Promise<CloakroomError> {
     const { writes, logouts, backoff } = this.parts;
     if (error.code === 'login_required') {
-      // One API's refusal says nothing certain of the grant, nor does that of a token with time left.
+      // The grant may still be alive if the refresh was for one audience, or was early.
       const isUncertain = audience || (occasion === 'early' && !isExpired(connection.tokens));
       if (!isUncertain || error instanceof SubjectChanged) {
-        await writes.run(ticket, () => logouts.endDead(ticket, { ...signIn, connection }));
+        await writes.run(ticket, () => logouts.endDead(ticket, { provider, connection }));
         return error;
       }
       error = audience
-        ? new GrantInDoubt('access_denied', error.message)
+        ? new AudienceRefused('access_denied', error.message)
         : new CloakroomError('provider_error', error.message);
     }
     await backoff.note(id, error);
@@ -169,42 +172,41 @@ export class Refresher {
 
   async #save(job: Job, spent: StoredConnection, tokens: Tokens): Promise<void> {
     const { sessions, claimsCheck, revocations, monitor } = this.parts;
-    const { ticket, signIn, audience } = job;
-    const { provider } = signIn;
+    const { ticket, provider, audience } = job;
     const before = await sessions.update(ticket, (session) => {
       const connection = session.connections[provider.name];
-      // A sign-in may have replaced the grant. Or an earlier try was written, and its answer lost.
+      // A login may have replaced the grant, or an earlier try may have been written after all.
       if (connection?.generation !== spent.generation || !hasSameToken(connection, job))
         return session;
       return withConnection(session, provider.name, {
         ...withTokens(connection, tokens, audience),
-        ...claimsCheck.open({ provider, connection }, tokens),
+        ...claimsCheck.begin({ provider, connection }, tokens),
       });
     });
     const connection = before?.connections[provider.name];
     if (connection && isSameGrant(connection, spent))
       return monitor.succeeded('refresh', { provider: provider.name, user: connection.user });
-    // A logout or another login got in first, and could not know of these tokens.
+    // A logout or another login came first, so the new tokens belong to no session.
     const isSameAccount = connection !== undefined && connection.user?.sub === spent.user?.sub;
     await revocations.replace(provider.name, spent, tokens, { onlyIfQueued: isSameAccount });
   }
 
-  async #current({ ticket, signIn: { provider } }: Job): Promise<StoredConnection> {
+  async #current({ ticket, provider }: Job): Promise<StoredConnection> {
     const connection = (await this.parts.sessions.read(ticket))?.connections[provider.name];
     if (!connection || !provider.issued(connection)) throw loginRequired();
     return connection;
   }
 }
 
-function hasSameToken(connection: StoredConnection, { signIn, audience }: Job): boolean {
+function hasSameToken(connection: StoredConnection, job: Job): boolean {
   return (
-    isSameGrant(connection, signIn.connection) &&
-    generationOf(connection, audience) === generationOf(signIn.connection, audience)
+    isSameGrant(connection, job.connection) &&
+    generationOf(connection, job.audience) === generationOf(job.connection, job.audience)
   );
 }
 
-/** An API's token was refused in words that a dead grant would get too. */
-export class GrantInDoubt extends CloakroomError {}
+/** The provider refused a token for one audience, with the same error as for a dead grant. */
+export class AudienceRefused extends CloakroomError {}
 
 function noRefreshToken(): CloakroomError {
   return new CloakroomError(

@@ -1,12 +1,19 @@
+// A connection's access tokens: the login's own, and one for each API that has an audience. No I/O.
 import { randomInt } from 'node:crypto';
+import { CloakroomError } from '../../../shared/errors.js';
 import type { SessionTokens, Tokens } from '../../base/grant.js';
 import type { Audience } from '../../config/api.js';
+import type { Provider } from '../../oauth/types.js';
 import type { ApiToken, StoredConnection } from '../../sessions/record.js';
-
-// A connection's access tokens: the login's own and, for each `audience`, an API's.
+import type { ProviderConnection } from '../context.js';
 
 /** Above any count of refreshes, and within the 15 digits that `POST /refresh` takes. */
 const GENERATIONS = [2 ** 32, 2 ** 47] as const;
+/** The longest time before its expiry at which a token is refreshed. */
+const MAX_MARGIN = 30_000;
+
+/** Tokens that have passed `tokenError`. Checking on every call would add a tenth to its cost. */
+const checked = new WeakSet<object>();
 
 export function tokenOf(
   connection: StoredConnection,
@@ -20,7 +27,61 @@ export function generationOf(connection: StoredConnection, audience: Audience | 
   return audience ? (connection.apiTokens?.[audience.key]?.generation ?? 0) : connection.generation;
 }
 
-/** The connection as one API's calls see it. */
+/** The margin shrinks for short-lived tokens, which would otherwise be due as soon as issued. */
+export function needsRefresh(
+  connection: StoredConnection,
+  audience: Audience | undefined,
+  now: number,
+): boolean {
+  const token = tokenOf(connection, audience);
+  if (token?.expiresAt === undefined) return !token;
+  return token.expiresAt - now <= Math.min(MAX_MARGIN, (token.expiresAt - token.obtainedAt) / 4);
+}
+
+/** Whether the login's token has expired, or the last check of its claims had no answer. */
+export function isUnconfirmed({ confirmedUntil, tokens }: StoredConnection, now: number): boolean {
+  return confirmedUntil !== undefined || (tokens.expiresAt ?? Infinity) <= now;
+}
+
+/** Whether a connection has been unconfirmed for longer than `session.unconfirmedSeconds`. */
+export function isOverdue(
+  { confirmedUntil, tokens }: StoredConnection,
+  now: number,
+  unconfirmedSeconds: number,
+): boolean {
+  return (confirmedUntil ?? tokens.expiresAt ?? Infinity) + unconfirmedSeconds * 1000 <= now;
+}
+
+/** Gives the reason, if the token for `audience` is missing or is meant for another audience. */
+export function tokenError(
+  { provider, connection }: ProviderConnection,
+  audience: Audience | undefined,
+): CloakroomError | undefined {
+  if (!audience && !connection.resources && provider.audiences.length === 0) return undefined;
+  const token = tokenOf(connection, audience);
+  if (!token) return noToken(provider, 'the one that it issued was not kept. Try again');
+  if (checked.has(token)) return undefined;
+  if (audience && provider.misdirected(token.accessToken, audience)) {
+    return noToken(provider, 'it issued one for another audience. Allow the client this one there');
+  }
+  if (!audience && provider.isForAnApi(connection)) {
+    return noToken(
+      provider,
+      `the login's own is for an API that has a "token". Set "params.resource" to the one that it should be for, or give this API a "token" too`,
+    );
+  }
+  checked.add(token);
+  return undefined;
+}
+
+export function noToken({ name }: Provider, reason: string): CloakroomError {
+  return new CloakroomError(
+    'access_denied',
+    `There is no token from "${name}" for this call: ${reason}.`,
+  );
+}
+
+/** The connection, with the token for `audience` in place of the login's own. */
 export function viewFor(
   connection: StoredConnection,
   audience: Audience | undefined,
@@ -35,7 +96,7 @@ export function viewFor(
   };
 }
 
-/** The connection after a refresh. Whichever token it was for, the refresh token is the one. */
+/** The connection after a refresh. All audiences share one refresh token. */
 export function withTokens(
   connection: StoredConnection,
   tokens: SessionTokens,

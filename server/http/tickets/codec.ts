@@ -41,7 +41,7 @@ export class TicketCodec {
 
   decode(text: string | undefined): DecodedTicket | undefined {
     if (!text?.startsWith(PREFIX)) return undefined;
-    // `get` would reorder the cache on every request, to save a rare opening.
+    // `get` would reorder the cache on every request, which costs more than a rare miss.
     return this.#decoded.peek(text) ?? this.#open(text);
   }
 

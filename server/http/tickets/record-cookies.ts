@@ -11,12 +11,12 @@ const CHUNKS = [0, 1, 2];
 /** Browsers silently drop a cookie whose name and value pass 4096 bytes. */
 const CHUNK_LENGTH = 3900;
 /**
- * The cookie `KEY~REVISION`, which names a session which the provider or `allow` has ended, so that no other process
- * takes it up again. Clearing the session's own cookies could clear those of a newer login.
+ * This cookie holds `KEY~REVISION` of a session that the provider or `allow` has ended, so that no
+ * other process accepts it. Clearing the session's own cookies could clear those of a newer login.
  */
 const ENDED = 'ended';
 
-/** The cookie store's carrier: `TICKET~RECORD`, cut into at most three cookies. */
+/** The cookie store's transport: `TICKET~RECORD`, cut into at most three cookies. */
 export class RecordCookies implements TicketTransport {
   readonly #codec: TicketCodec;
   /** The ticket that each reply gives the browser, or `undefined` where it takes the ticket away. */
@@ -32,13 +32,9 @@ export class RecordCookies implements TicketTransport {
     this.#codec = new TicketCodec(secrets, 'ticket');
   }
 
-  get isReplying(): boolean {
-    return this.store.isReplying;
-  }
-
   read(req: IncomingMessage): DecodedTicket[] {
     const ended = this.cookies.values(req, this.#nameOf(ENDED)).map((text) => text.split('~'));
-    return this.#joinings(req, 0).flatMap((joined) => {
+    return this.#joinChunks(req, 0).flatMap((joined) => {
       const [, text, carried] = /^([^~]*)~(.*)$/.exec(joined) ?? [];
       const decoded = this.#codec.decode(text);
       if (!decoded?.ticket || !carried) return [];
@@ -55,7 +51,7 @@ export class RecordCookies implements TicketTransport {
     this.#issued.set(res, ticket);
   }
 
-  /** A session that has ended or moved sets none of its own, so a slow reply never displaces a newer login. */
+  /** A session that has ended or moved is not written, so a slow reply never overwrites a newer login. */
   sync(res: ServerResponse): boolean {
     this.store.noteReply();
     if (res.headersSent || this.#synced.has(res)) return false;
@@ -87,7 +83,7 @@ export class RecordCookies implements TicketTransport {
     try {
       return this.store.forBrowser(ticket);
     } catch (error) {
-      // Its claims grew in a refresh. The old cookies go on working for as long as this process does.
+      // A refresh made the session too large. The old cookies work for as long as this process runs.
       this.monitor.failed('refresh', undefined, error);
       return undefined;
     }
@@ -104,11 +100,11 @@ export class RecordCookies implements TicketTransport {
     return true;
   }
 
-  /** Each way in which the chunks from `index` on can belong together. Only a full one goes on. */
-  #joinings(req: IncomingMessage, index: number): string[] {
+  /** Every way to join the chunks from `index` on. Only a chunk of full length can have a successor. */
+  #joinChunks(req: IncomingMessage, index: number): string[] {
     if (index === CHUNKS.length) return [];
     return this.cookies.values(req, this.#nameOf(index)).flatMap((chunk) => {
-      const rests = chunk.length === CHUNK_LENGTH ? this.#joinings(req, index + 1) : [];
+      const rests = chunk.length === CHUNK_LENGTH ? this.#joinChunks(req, index + 1) : [];
       return [...rests.map((rest) => chunk + rest), chunk];
     });
   }

@@ -2,15 +2,13 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { CloakroomError } from '../../../shared/errors.js';
 import { TICKET_HEADER } from '../../../shared/names.js';
 import type { Config } from '../../config/schema.js';
-import type { Proofs } from '../../features/binding/proofs.js';
-import type { RequestContext } from '../../flows/context.js';
 import { Cipher } from '../../sessions/cipher.js';
 import type { Ticket } from '../../sessions/keys.js';
+import type { CheckReplies } from '../check-replies.js';
 import type { Cookies } from '../cookies.js';
-import { TicketHeader } from './ticket-header.js';
-import type { TicketTransport } from './transports.js';
+import { TicketHeader, type TicketTransport } from './transports.js';
 
-/** Reads and issues tickets and device handles, by whichever carrier a request uses. */
+/** Reads and issues tickets and device handles, by whichever transport a request uses. */
 export class Tickets {
   readonly #header: TicketHeader;
   readonly #handles: Cipher;
@@ -20,14 +18,14 @@ export class Tickets {
     private readonly cookies: Cookies,
     readonly cookieTransport: TicketTransport,
     { secrets, packagedApps }: Pick<Config, 'secrets' | 'packagedApps'>,
-    private readonly proofs?: Proofs,
+    private readonly checkReplies?: CheckReplies,
   ) {
     this.#header = new TicketHeader(secrets);
     this.#handles = new Cipher(secrets, 'device');
     this.#packagedApps = packagedApps;
   }
 
-  /** The tickets that a request brings, the newest first. `Visits` says which of them counts. */
+  /** The tickets that a request brings, the newest first. `RequestContexts` says which of them counts. */
   read(req: IncomingMessage): Ticket[] {
     const decoded = this.#transportOf(req).read(req);
     if (decoded.length > 1) decoded.sort((a, b) => b.issuedAt - a.issuedAt);
@@ -37,7 +35,7 @@ export class Tickets {
   /** `undefined` takes the ticket away. Only logout does that: a late reply could undo a login. */
   issue(res: ServerResponse, ticket: Ticket | undefined): void {
     this.#transportOf(res.req).write(res, ticket);
-    if (!ticket) this.proofs?.clear(res);
+    if (!ticket) this.checkReplies?.reset(res);
   }
 
   /** Seals a live session's ticket afresh, if it is old or its secret is. */
@@ -47,13 +45,7 @@ export class Tickets {
     if (ticket && decoded && decoded.renewAt <= Date.now()) this.issue(res, ticket);
   }
 
-  /** What keeps a refreshed token that no reply of ours takes to the browser. */
-  get keeper(): RequestContext['keeper'] {
-    const { isReplying } = this.cookieTransport;
-    return isReplying === undefined ? undefined : isReplying ? 'process' : 'nothing';
-  }
-
-  /** With the cookie store, hands the browser what has changed in its record, and says if any has. */
+  /** With the cookie store, sends the browser its changed session. Says whether it had changed. */
   sync(res: ServerResponse): boolean {
     return this.cookieTransport.sync?.(res) ?? false;
   }

@@ -18,23 +18,15 @@ export interface BrowserAttempt extends Attempt {
   returnTo: string;
   /** For a popup: the id by which its opener asks how it went. */
   popup?: string;
-  /** For a login that this browser makes for another device. */
-  paired?: PairedLogin;
-}
-
-export interface PairedLogin {
-  deviceCode: string;
-  userCode: string;
-  /** The kind of device, as the person was told it. */
-  device: string;
-  lang?: string;
+  /** Set if the grant goes to the `LoginReceiver`, and not to this browser. Only the receiver reads it. */
+  paired?: unknown;
 }
 
 type Sealed = BrowserAttempt & { startedAt: number };
 
 /**
  * Logins under way, kept in the browser. Each has a cookie of its own, so that two tabs never
- * overwrite each other, and the oldest make way, so that abandoned ones never pile up.
+ * overwrite each other, and the oldest are dropped, so that abandoned logins never pile up.
  */
 export class Attempts {
   readonly #logins: Cipher;
@@ -76,7 +68,7 @@ export class Attempts {
     this.cookies.clear(ctx.res, this.#nameOf(login));
   }
 
-  /** Leaves word for an opener that the popup cannot reach: another origin, under COOP. */
+  /** Stores the result for an opener that the popup cannot reach: one on another origin, under COOP. */
   setOutcome(ctx: Context, outcome: LoginOutcome): void {
     const name = `${this.cookies.name}.popup`;
     this.cookies.set(ctx.res, name, this.#outcomes.seal(outcome), OUTCOME_SECONDS);

@@ -1,15 +1,14 @@
-import type { Context } from 'koa';
+import type { ServerResponse } from 'node:http';
+import type Router from '@koa/router';
+import type { Context, Middleware } from 'koa';
 import { CloakroomError } from '../../../shared/errors.js';
+import { CALLBACK_ROUTE } from '../../../shared/names.js';
 import type { Monitor } from '../../base/monitor.js';
 import type { Config } from '../../config/schema.js';
 import { redirectUriOf, type Site } from '../../config/site.js';
-import type { BindingRoutes } from '../../features/binding/routes.js';
-import type { Pairings } from '../../features/pairing/pairings.js';
 import type { Access } from '../../flows/access/access.js';
 import type { BrowserLogins } from '../../flows/login/browser-login.js';
-import type { Redemptions } from '../../flows/login/redemptions.js';
 import { readFields } from '../../http/body.js';
-import type { CallerReader } from '../../http/caller.js';
 import type { RequestContexts } from '../../http/contexts.js';
 import type { Cookies } from '../../http/cookies.js';
 import type { RateLimiter } from '../../http/rate-limit.js';
@@ -17,7 +16,7 @@ import type { Tickets } from '../../http/tickets/tickets.js';
 import type { Provider } from '../../oauth/types.js';
 import type { Ticket } from '../../sessions/keys.js';
 import { bouncePage } from '../pages.js';
-import type { Attempts, BrowserAttempt, PairedLogin } from './attempts.js';
+import type { Attempts, BrowserAttempt } from './attempts.js';
 import { redirect, type LoginResponses } from './responses.js';
 
 /** Marks a response that has been through the bounce page, so that it never goes twice. */
@@ -30,6 +29,21 @@ interface CallbackResult {
   error?: unknown;
 }
 
+/** Takes the logins that a browser makes on behalf of another device. It answers the browser itself. */
+export interface LoginReceiver {
+  finish(
+    ctx: Context,
+    login: BrowserAttempt,
+    provider: Provider,
+    response: URLSearchParams,
+  ): Promise<void>;
+  /** For a refusal that came with no `state`. */
+  refuse(ctx: Context, login: BrowserAttempt, error: CloakroomError): Promise<void>;
+}
+
+/** Called for a reply that gives a browser the ticket of a new session. */
+export type NewSessionHook = (res: ServerResponse, ticket: Ticket) => Promise<void>;
+
 interface Parts {
   site: Site;
   limits: Config['limits'];
@@ -37,34 +51,50 @@ interface Parts {
   tickets: Tickets;
   attempts: Attempts;
   logins: BrowserLogins;
-  pairings: Pairings;
-  redemptions: Redemptions;
-  callerOf: CallerReader;
+
   responses: LoginResponses;
   rateLimit: RateLimiter;
   access: Access;
   contexts: RequestContexts;
   monitor: Monitor;
-  binding?: BindingRoutes;
+  receiver(): Promise<LoginReceiver>;
+  onNewSession?: NewSessionHook;
 }
 
 /** Receives the provider's response to a login. */
 export class Callbacks {
   constructor(private readonly parts: Parts) {}
 
-  async handle(ctx: Context, providers: Provider[]): Promise<void> {
-    const result = await this.take(ctx, providers);
+  mount(router: Router, providers: Provider[]): void {
+    router.register(`${CALLBACK_ROUTE}/:provider`, ['GET', 'POST'], (ctx) =>
+      this.#handle(
+        ctx,
+        providers.filter(({ name }) => name === ctx.params.provider),
+      ),
+    );
+  }
+
+  /** For the providers that have a `redirectUri` of their own. */
+  at(paths: Map<string, Provider[]>): Middleware {
+    return (ctx, next) => {
+      const providers = paths.get(ctx.path);
+      return providers ? this.#handle(ctx, providers) : next();
+    };
+  }
+
+  async #handle(ctx: Context, providers: Provider[]): Promise<void> {
+    const result = await this.receive(ctx, providers);
     const { responses } = this.parts;
     if (result?.login) responses.end(ctx, result.login, result.error);
     else if (result) responses.showFailure(ctx, result.error, { provider: providers[0]?.name });
   }
 
   /**
-   * Takes a response at an address that belongs to `providers`, and to no other (RFC 9700, 4.4.2).
-   * Gives nothing if it has answered already, with the bounce page or a redirect.
+   * Accepts a response at an address that belongs to `providers`, and to no other (RFC 9700, 4.4.2).
+   * Gives `undefined` if the browser has been answered already.
    */
-  async take(ctx: Context, providers: Provider[]): Promise<CallbackResult | undefined> {
-    const { site, tickets, attempts, pairings, monitor } = this.parts;
+  async receive(ctx: Context, providers: Provider[]): Promise<CallbackResult | undefined> {
+    const { site, tickets, attempts, receiver, monitor } = this.parts;
     try {
       tickets.requireCookies(ctx.req);
       const response = await this.#readResponse(ctx);
@@ -80,24 +110,24 @@ export class Callbacks {
         ctx.body = bouncePage(ctx.res, site, redirectUriOf(site, provider), response);
         return undefined;
       }
-      // Some providers leave the state out of a refusal. Nothing is spent by passing the news on.
+      // Some providers leave the state out of a refusal. Showing the refusal spends no code.
       const refused = response.has('error') && !response.has('state') ? own[0] : undefined;
-      const unscoped = response.get('error') === 'invalid_scope' && (login ?? refused);
-      if (provider && unscoped && unscoped.fallback)
-        return await this.#restart(ctx, provider, unscoped);
+      const scopeRefused = response.get('error') === 'invalid_scope' && (login ?? refused);
+      if (provider && scopeRefused && scopeRefused.fallback)
+        return await this.#restart(ctx, provider, scopeRefused);
       if (provider && login?.paired)
-        return await this.#pair(ctx, provider, login, login.paired, response);
+        return void (await (await receiver()).finish(ctx, login, provider, response));
       if (provider && login) return await this.#finish(ctx, provider, login, response);
 
       // Back, a bookmark or a restored tab has brought a used address. The user wants the app.
       if (!response.has('error') && (await this.#isConnected(ctx, providers))) {
         return void redirect(ctx, site.home);
       }
-      // The phone is about to say that the code is spent, and the TV should say the same.
-      if (refused?.paired) await pairings.decline(refused.paired.deviceCode);
+
       const error = refused ? refusal() : staleCallback(site);
-      // Anyone could have written these words, so the log has them and the user does not.
+      // Anyone could have written the provider's description, so it is logged and not shown.
       monitor.failed('login', provider?.name, (refused && provider?.refusalIn(response)) ?? error);
+      if (refused?.paired) return void (await (await receiver()).refuse(ctx, refused, error));
       return { login: refused, error };
     } catch (error) {
       return { error };
@@ -118,43 +148,17 @@ export class Callbacks {
     try {
       const ticket = await this.parts.logins.finish(login, callback, context);
       tickets.issue(ctx.res, ticket);
-      // A session that has kept its ticket is bound already, or was never offered that.
-      if (ticket.id !== context.ticket?.id) await this.parts.binding?.offer(ctx.res, ticket);
+      if (ticket.id !== context.ticket?.id) await this.parts.onNewSession?.(ctx.res, ticket);
       return { login, ticket };
     } catch (error) {
       return { login, error };
     }
   }
 
-  /** As `#finish`, but the grant is left for another device, and this browser's session is left alone. */
-  async #pair(
-    ctx: Context,
-    provider: Provider,
-    login: BrowserAttempt,
-    { deviceCode }: PairedLogin,
-    response: URLSearchParams,
-  ): Promise<CallbackResult> {
-    const { site, pairings, attempts, callerOf } = this.parts;
-    const { state, proof } = login;
-    const caller = callerOf(ctx.req);
-    const callback = { redirectUri: redirectUriOf(site, provider), response, state, proof, caller };
-    try {
-      await this.parts.rateLimit('login', caller.address);
-      attempts.remove(ctx, login);
-      await this.parts.redemptions.once(state, response, async () => {
-        await pairings.answer(deviceCode, provider, () => provider.finishLogin(callback));
-        return undefined;
-      });
-      return { login };
-    } catch (error) {
-      return { login, error };
-    }
-  }
-
-  /** Goes round once more, without the scope that was only a guess. */
+  /** Starts the login again, without the scope that was only a guess. */
   async #restart(ctx: Context, provider: Provider, login: BrowserAttempt): Promise<undefined> {
-    const { site, logins, attempts, callerOf, rateLimit, monitor } = this.parts;
-    await rateLimit('login', callerOf(ctx.req).address);
+    const { site, logins, attempts, contexts, rateLimit, monitor } = this.parts;
+    await rateLimit('login', contexts.callerOf(ctx.req).address);
     const { url, attempt } = await logins.start(
       provider,
       redirectUriOf(site, provider),
@@ -171,7 +175,7 @@ export class Callbacks {
 
   async #isConnected(ctx: Context, providers: Provider[]): Promise<boolean> {
     const { access, contexts } = this.parts;
-    const connections = await access.stored(await contexts.of(ctx.req));
+    const connections = await access.peek(await contexts.of(ctx.req));
     return connections.some(({ provider }) => providers.some(({ name }) => name === provider.name));
   }
 

@@ -10,7 +10,7 @@ import type { Tickets } from '../../http/tickets/tickets.js';
 import type { Providers } from '../../oauth/providers.js';
 import type { ActionWrapper } from '../middleware.js';
 
-export interface DeviceParts {
+interface Parts {
   action: ActionWrapper;
   providers: Providers;
   deviceLogins: DeviceLogins;
@@ -19,12 +19,12 @@ export interface DeviceParts {
   contexts: RequestContexts;
 }
 
-export function deviceRoutes(router: Router, parts: DeviceParts): void {
+export function deviceRoutes(router: Router, parts: Parts): void {
   router.post(
     DEVICE_ROUTE,
     parts.action(async (ctx, body): Promise<DeviceCode> => {
       const provider = parts.providers.pick(textField(body, 'provider'));
-      const device = await deviceOf(parts, ctx);
+      const device = await deviceContextOf(parts, ctx);
       await parts.rateLimit('device', device.caller.address);
       const { handle, code } = await parts.deviceLogins.start(provider, device);
       parts.tickets.issueDevice(ctx.res, handle);
@@ -32,19 +32,19 @@ export function deviceRoutes(router: Router, parts: DeviceParts): void {
     }),
   );
 
-  // Not rate limited: the flow lets no more through to the provider or the store than its interval.
+  // Not rate limited: the flow itself calls the provider and writes the store once an interval at most.
   router.post(
     DEVICE_POLL_ROUTE,
     parts.action(async (ctx): Promise<DevicePoll> => {
-      const { poll, ticket } = await parts.deviceLogins.poll(await deviceOf(parts, ctx));
+      const { poll, ticket } = await parts.deviceLogins.poll(await deviceContextOf(parts, ctx));
       if (ticket) parts.tickets.issue(ctx.res, ticket);
       return poll;
     }),
   );
 }
 
-export async function deviceOf(
-  { tickets, contexts }: Pick<DeviceParts, 'tickets' | 'contexts'>,
+export async function deviceContextOf(
+  { tickets, contexts }: Pick<Parts, 'tickets' | 'contexts'>,
   { req }: Context,
 ): Promise<DeviceContext> {
   return { ...(await contexts.of(req)), handle: tickets.readDevice(req) };

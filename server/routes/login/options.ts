@@ -7,7 +7,7 @@ import { MOVED_PARAM } from './other-host.js';
 
 /** What any page may set for one login. */
 const STANDARD_PARAMS = ['login_hint', 'prompt', 'ui_locales', 'acr_values', 'max_age'];
-/** The route's own. */
+/** The parameters that `/login` itself reads. */
 const ROUTE_PARAMS = ['provider', 'returnTo', 'mode', 'attempt', 'scope', MOVED_PARAM];
 /** With the rest of the request, it stays within the 8 KB that servers take for an address. */
 const MAX_LENGTH = 2048;
@@ -43,10 +43,10 @@ export function loginOptionsOf(
       .slice(0, 5)
       .map((name) => JSON.stringify(name.slice(0, 80)))
       .join(', ');
-    const cure = `To pass one on, list it in providers.${provider.name}.${setting}.`;
+    const hint = `To pass one on, list it in providers.${provider.name}.${setting}.`;
     log.warn(
       { event: 'ignored', provider: provider.name },
-      `a login's ${what} were ignored: ${list}. ${cure}`,
+      `a login's ${what} were ignored: ${list}. ${hint}`,
     );
   };
   ignore(

@@ -5,7 +5,7 @@ import { CloakroomError } from '../../../shared/errors.js';
 import { LOGIN_ROUTE } from '../../../shared/names.js';
 import type { Site } from '../../config/site.js';
 
-/** Marks a login that has been moved, so that it never is twice. */
+/** Marks a login that has been redirected to publicUrl, so that the redirect cannot loop. */
 export const MOVED_PARAM = 'cloakroom_moved';
 
 /** The same login at publicUrl, if this one has plainly come to another of the site's names. */
@@ -32,7 +32,7 @@ export function loginAtPublicUrl(
   return `${site.authUrl}${LOGIN_ROUTE}?${query}`;
 }
 
-/** Any other Host header may be a reverse proxy's doing, and says nothing. */
+/** A reverse proxy may rewrite the Host header, so it counts only if it differs by `www.`. */
 function strayHost(ctx: Context, publicHost: string): string | undefined {
   const page =
     ctx.get('sec-fetch-site') === 'same-origin' && URL.parse(ctx.get('referer'))?.hostname;

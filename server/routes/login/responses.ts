@@ -6,9 +6,9 @@ import type { Site } from '../../config/site.js';
 import { errorBody, statusOf } from '../../http/errors.js';
 import { setFailure } from '../middleware.js';
 import { errorPage, popupPage } from '../pages.js';
-import type { Attempts, BrowserAttempt, PairedLogin } from './attempts.js';
+import type { Attempts, BrowserAttempt } from './attempts.js';
 
-/** A site that starts a login whenever nobody is signed in would otherwise go round for ever. */
+/** A site that starts a login whenever nobody is signed in would loop for ever without this limit. */
 const MAX_QUICK_FAILURES = 2;
 
 export type Destination = Pick<BrowserAttempt, 'returnTo' | 'popup'>;
@@ -17,7 +17,6 @@ interface Parts {
   site: Site;
   attempts: Attempts;
   monitor: Monitor;
-  activation: { end(ctx: Context, login: PairedLogin, failure?: unknown): void };
 }
 
 /** The replies with which a login in a browser can end. */
@@ -26,7 +25,6 @@ export class LoginResponses {
 
   /** Ends a login where it began, with the failure, if there was one, as an error code. */
   end(ctx: Context, login: BrowserAttempt, failure?: unknown): void {
-    if (login.paired) return this.parts.activation.end(ctx, login.paired, failure);
     if (login.popup !== undefined) return this.endPopup(ctx, login, failure);
 
     const url = new URL(login.returnTo);

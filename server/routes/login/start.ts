@@ -5,10 +5,10 @@ import { LOGIN_ROUTE } from '../../../shared/names.js';
 import type { Monitor } from '../../base/monitor.js';
 import type { Config } from '../../config/schema.js';
 import { redirectUriOf, type Site } from '../../config/site.js';
-import { connectionTo, type Access } from '../../flows/access/access.js';
+import type { Access } from '../../flows/access/access.js';
+import { connectionTo } from '../../flows/context.js';
 import type { BrowserLogins } from '../../flows/login/browser-login.js';
 import { textField } from '../../http/body.js';
-import type { CallerReader } from '../../http/caller.js';
 import type { RequestContexts } from '../../http/contexts.js';
 import type { Cookies } from '../../http/cookies.js';
 import type { RateLimiter } from '../../http/rate-limit.js';
@@ -20,7 +20,7 @@ import { loginOptionsOf } from './options.js';
 import { loginAtPublicUrl } from './other-host.js';
 import { redirect, type Destination, type LoginResponses } from './responses.js';
 
-export interface LoginParts {
+interface Parts {
   site: Site;
   limits: Config['limits'];
   providers: Providers;
@@ -32,10 +32,9 @@ export interface LoginParts {
   attempts: Attempts;
   responses: LoginResponses;
   rateLimit: RateLimiter;
-  callerOf: CallerReader;
 }
 
-export function loginRoute(router: Router, parts: LoginParts): void {
+export function loginRoute(router: Router, parts: Parts): void {
   const { site, limits, providers, attempts } = parts;
 
   router.get(LOGIN_ROUTE, async (ctx) => {
@@ -54,7 +53,7 @@ export function loginRoute(router: Router, parts: LoginParts): void {
       };
       const provider = providers.pick(param('provider'));
       providerName = provider.name;
-      await parts.rateLimit('login', parts.callerOf(ctx.req).address);
+      await parts.rateLimit('login', parts.contexts.callerOf(ctx.req).address);
       const options = loginOptionsOf(
         ctx.query,
         provider,
@@ -76,16 +75,16 @@ export function loginRoute(router: Router, parts: LoginParts): void {
 }
 
 async function grantedScopes(
-  { access, contexts }: LoginParts,
+  { access, contexts }: Parts,
   ctx: Context,
   provider: Provider,
 ): Promise<string[]> {
   if (provider.optionalScopes.length === 0) return [];
-  const connection = connectionTo(provider, await access.stored(await contexts.of(ctx.req)));
+  const connection = connectionTo(provider, await access.peek(await contexts.of(ctx.req)));
   return connection?.tokens.scopes ?? [];
 }
 
-/** A guess by the browser must not use up one of the user's pending logins. */
+/** A prefetch must not use up one of the user's pending logins. */
 export function refusePrefetch(ctx: Context): void {
   if (!/prefetch/.test(ctx.get('sec-purpose') + ctx.get('purpose'))) return;
   throw new CloakroomError('invalid_request', 'A login starts on a click, not on a prefetch.');

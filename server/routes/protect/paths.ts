@@ -1,5 +1,5 @@
 import type { Config } from '../../config/schema.js';
-import type { Policy } from '../../flows/access/policies.js';
+import { policyOf, type Policy } from '../../flows/access/rules.js';
 import { foldCase, variantsOf } from '../../http/path-variants.js';
 import { isUnder, pathOf } from '../../http/paths.js';
 import { aliasesOf } from './page-aliases.js';
@@ -13,7 +13,7 @@ interface Rule {
   policy?: Policy;
 }
 
-/** Says what `protect` demands for a request's path, however that is spelled. */
+/** Finds the policies that `protect` has for a request's path, however the path is spelled. */
 export class ProtectedPaths {
   /** The longest first. */
   readonly #rules: Rule[];
@@ -26,7 +26,7 @@ export class ProtectedPaths {
       .map(([key, allow]) => {
         const prefix = key.replace(/\/$/, '');
         const policy =
-          typeof allow === 'boolean' ? undefined : { allow, setting: `protect["${key}"]` };
+          typeof allow === 'boolean' ? undefined : policyOf(allow, `protect["${key}"]`);
         return { prefix, folded: foldCase(prefix), isOpen: allow === false, policy };
       })
       .sort((a, b) => b.prefix.length - a.prefix.length);
@@ -49,13 +49,13 @@ export class ProtectedPaths {
     return applying.length > 0 ? applying.flatMap(({ policy }) => policy ?? []) : undefined;
   }
 
-  /** Whether one address demands anything that someone let in at the other has not shown. */
+  /** Whether `url` needs a sign-in or a policy that `other` does not. */
   asksMore(url: string, other: string): boolean {
     const [asked, shown] = [this.policiesFor(url), this.policiesFor(other)];
     return asked !== undefined && (!shown || asked.some((policy) => !shown.includes(policy)));
   }
 
-  /** Whatever stands in front may have taken publicUrl's sub-path off, or not. */
+  /** A proxy in front may or may not have taken publicUrl's sub-path off, so both are tried. */
   #rulesFor(variant: string): Rule[] {
     const { subPath } = this;
     const path = variant.replace(/\/$/, '');
@@ -68,13 +68,13 @@ export class ProtectedPaths {
     return [...below, ...whole.filter(({ prefix }) => !isOpened || prefix !== '')];
   }
 
-  /** A path that `protect` names in full has its own rule, whichever pages it may reveal. */
+  /** A path that `protect` names exactly gets its own rule, and not those of its aliases. */
   #rulesForPages(path: string): Rule[] {
     const isNamed = this.#rules.some(({ prefix }) => prefix === path);
     return [path, ...(isNamed ? [] : aliasesOf(path))].flatMap((page) => this.#nearest(page));
   }
 
-  /** The rule with the longest prefix for a server that minds case, and for one that does not. */
+  /** The rules with the longest prefix, for a server that is case-sensitive and for one that is not. */
   #nearest(path: string): Rule[] {
     const rules = this.#rules;
     const folded = foldCase(path);
@@ -85,7 +85,7 @@ export class ProtectedPaths {
   }
 }
 
-/** A folder's address serves its index, so protecting that file protects it. Opening does not open it. */
+/** A folder's address serves its index, so protecting the index protects the folder's address too. */
 function covers(prefix: string, path: string, isOpen: boolean): boolean {
   return isUnder(path, prefix) || (!isOpen && prefix === `${path}/index.html`);
 }

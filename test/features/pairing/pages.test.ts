@@ -2,8 +2,8 @@ import { describe, expect, test } from 'vitest';
 import { STRINGS } from '../../../client/widget/strings.js';
 import { parseConfig } from '../../../server/config/parse.js';
 import { deviceName } from '../../../server/features/pairing/device-name.js';
-import { ENGLISH } from '../../../server/features/pairing/strings.js';
-import { TRANSLATIONS } from '../../../server/routes/languages/translations.js';
+import { ENGLISH, TRANSLATIONS } from '../../../server/features/pairing/strings.js';
+import { WIDGET_STRINGS } from '../../../server/routes/widget-strings.js';
 import { SECRET } from '../../support/rig.js';
 import { follow, screenOf, startPairing, statusOf, submit, TIZEN } from './rig.js';
 
@@ -120,9 +120,10 @@ describe("the phone's language", () => {
   });
 });
 
-test.for([...TRANSLATIONS])(
+test.for(Object.keys({ ...WIDGET_STRINGS, ...TRANSLATIONS }))(
   '%s has every string, with its placeholder',
-  ([, { widget, phone }]) => {
+  (language) => {
+    const [widget, phone] = [WIDGET_STRINGS[language], TRANSLATIONS[language]];
     const shapeOf = (strings: object) =>
       Object.entries(strings).map(([name, text]) => [name, text.match(/\{\w+\}/g)]);
     expect([shapeOf(widget), shapeOf(phone)]).toEqual([shapeOf(STRINGS), shapeOf(ENGLISH)]);

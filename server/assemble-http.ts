@@ -1,0 +1,78 @@
+import type { Core } from './assemble.js';
+import type { Config } from './config/schema.js';
+import { BindingReplies } from './features/binding/replies.js';
+import { nprPaths } from './features/npr/config.js';
+import { isShortPath } from './features/pairing/config.js';
+import { Router } from './hosts/router.js';
+import { RequestContexts } from './http/contexts.js';
+import { Origins } from './http/origins.js';
+import { Streams } from './http/streams.js';
+import { RecordCookies } from './http/tickets/record-cookies.js';
+import { Tickets } from './http/tickets/tickets.js';
+import { TicketCookie } from './http/tickets/transports.js';
+import { mountApis } from './proxy/apis.js';
+import { ApiProxy } from './proxy/proxy.js';
+import { AuthRoutes, callbackPathsOf } from './routes/auth-routes.js';
+import { ProtectedPaths } from './routes/protect/paths.js';
+import { Refusals } from './routes/protect/refusals.js';
+import { Verifier } from './routes/verify.js';
+
+export interface Http {
+  router: Router;
+  contexts: RequestContexts;
+  close(): Promise<void>;
+}
+
+/** Makes the proxy, `protect` and `/verify`. The other routes load at the first call to one of them. */
+export function assembleHttp(config: Config, core: Core): Http {
+  const { secrets, limits } = config;
+  const { site, cookies, monitor, providers, storage, sessions, access, check } = core;
+
+  const checkReplies = check && new BindingReplies(check.proofs, cookies);
+  const transport = storage.cookieStore
+    ? new RecordCookies(cookies, secrets, storage.cookieStore, monitor)
+    : new TicketCookie(cookies, secrets);
+  const tickets = new Tickets(cookies, transport, config, checkReplies);
+  const contexts = new RequestContexts(config.trustProxy, { tickets, sessions, providers });
+  const origins = new Origins(site, config.packagedApps);
+  const streams = new Streams(config.session.unconfirmedSeconds);
+
+  const apis = mountApis(config.apis, providers);
+  const proxyParts = { site, access, contexts, origins, tickets, streams, monitor };
+  const proxy = new ApiProxy(apis, limits.apiTimeoutSeconds, proxyParts);
+
+  const protectedPaths = new ProtectedPaths(config.protect, site.subPath);
+  const refusals = new Refusals({ site, providers, access, tickets, checkReplies });
+  const guardParts = { access, contexts, origins, streams, refusals, monitor };
+
+  const verifier = new Verifier({ limits, access, contexts, tickets, monitor });
+  const callbackPaths = callbackPathsOf(providers.all, site);
+  const auth = new AuthRoutes(config.basePath, {
+    verifier,
+    monitor,
+    callbackPaths,
+    featurePaths: featurePathsOf(config),
+    async loadApp() {
+      const { assembleRoutes } = await import('./assemble-routes.js');
+      const http = { tickets, contexts, origins, verifier, callbackPaths, checkReplies };
+      return assembleRoutes(config, core, http);
+    },
+  });
+
+  return {
+    router: new Router(site.subPath, { auth, proxy, protectedPaths, guardParts, tickets }),
+    contexts,
+    close() {
+      streams.close();
+      return core.close(() => proxy.close());
+    },
+  };
+}
+
+function featurePathsOf({ nprProxy, pairing }: Config): ((path: string) => boolean)[] {
+  const npr = nprProxy && nprPaths(nprProxy);
+  return [
+    ...(npr ? [(path: string) => npr.has(path)] : []),
+    ...(pairing.path ? [(path: string) => isShortPath(pairing, path)] : []),
+  ];
+}
