@@ -2,7 +2,7 @@
 import { fill } from '../base/data.js';
 import type { Setup } from '../config/setup.js';
 import { isRefusal, throwBlockedAsOutage } from './dialects/refusal.js';
-import { keyFlows } from './keys/key-service.js';
+import { keyFlows } from './key-service.js';
 import { AppToken } from './protocol/app-token.js';
 import { AuthServer } from './protocol/auth-server.js';
 import { finishCodeFlow } from './protocol/code-flow.js';

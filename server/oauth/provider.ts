@@ -5,10 +5,10 @@ import { toInternal } from '../config/internal-url.js';
 import type { ProviderConfig } from '../config/provider-fields.js';
 import { resolveSetup } from '../config/setup.js';
 import { createPresenter } from './credential.js';
-import { deferred } from './deferred.js';
 import { callbackRefusal } from './dialects/callback-refusal.js';
-import { isForAnApi, isMisdirected } from './misdirected.js';
+import { deferred } from './lazy-methods.js';
 import { isIssuedTo, registrationOf } from './registration.js';
+import { isForAnApi, isMisdirected } from './token-audience.js';
 import type { Provider, ProviderLimits } from './types.js';
 
 /** What the rest of the configuration says of a provider. */

@@ -6,7 +6,7 @@ import type { ProviderConfig } from '../../config/provider-fields.js';
 import { providerAddresses, providerSchema } from '../../config/provider.js';
 import { resolveSetup, type Setup } from '../../config/setup.js';
 import { mergeDialects } from '../../presets/dialect.js';
-import { deferred } from '../deferred.js';
+import { deferred } from '../lazy-methods.js';
 import { readTokens, restore } from './stored.js';
 import { isTimeout, TIMEOUT_DEMAND } from './timeout.js';
 import type { OAuthClient, OAuthClientOptions } from './types.js';

@@ -3,7 +3,7 @@ import { asText, formEncode, isJson, own, pick, type Json } from '../../base/dat
 import type { Setup } from '../../config/setup.js';
 import type { Endpoints } from '../../presets/preset.js';
 import type { Reply } from '../transport.js';
-import { cureFor } from './cures.js';
+import { cureFor } from './hints.js';
 
 const MAX_QUOTE = 200;
 const MAX_RETRY_SECONDS = 3600;

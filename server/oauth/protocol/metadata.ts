@@ -4,7 +4,7 @@ import { isInsecure } from '../../config/fields.js';
 import { toPublic, type ProviderOrigins } from '../../config/internal-url.js';
 import type { Setup } from '../../config/setup.js';
 import type { Endpoints } from '../../presets/preset.js';
-import { DISCOVERY_CURE } from '../dialects/cures.js';
+import { DISCOVERY_CURE } from '../dialects/hints.js';
 import { refusalIn } from '../dialects/refusal.js';
 import { isTenantOf } from '../registration.js';
 import type { Send } from '../send.js';

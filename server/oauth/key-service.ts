@@ -1,13 +1,13 @@
 // Services without OAuth: the user pastes a key, or a subscription page sends one back.
-import { CloakroomError } from '../../../shared/errors.js';
-import { asText, fill, isHeaderSafe, pick } from '../../base/data.js';
-import type { Grant } from '../../base/grant.js';
-import type { KeyDialect } from '../../presets/dialect.js';
-import { Refusal } from '../dialects/refusal.js';
-import type { AuthServer } from '../protocol/auth-server.js';
-import { asInvalidKey, invalidKey, readField } from '../protocol/connect.js';
-import { callResource } from '../protocol/resource.js';
-import type { Flows } from '../types.js';
+import { CloakroomError } from '../../shared/errors.js';
+import { asText, fill, isHeaderSafe, pick } from '../base/data.js';
+import type { Grant } from '../base/grant.js';
+import type { KeyDialect } from '../presets/dialect.js';
+import { Refusal } from './dialects/refusal.js';
+import type { AuthServer } from './protocol/auth-server.js';
+import { asInvalidKey, invalidKey, readField } from './protocol/connect.js';
+import { callResource } from './protocol/resource.js';
+import type { Flows } from './types.js';
 
 export function keyFlows(server: AuthServer, key: KeyDialect): Flows {
   const { name } = server;
