@@ -4,8 +4,7 @@ import type { Tokens } from '../base/grant.js';
 import { moveTo, toPublic } from '../config/internal-url.js';
 import type { Setup } from '../config/setup.js';
 import { homesOf } from './dialects/api-origin.js';
-import { callerHeaders } from './dialects/caller.js';
-import { lowerCased } from './dialects/shape.js';
+import { callerHeaders, lowerCased } from './dialects/shape.js';
 import type { ApiCall, Credential } from './types.js';
 
 export type Presenter = (

@@ -5,7 +5,7 @@ import { toInternal } from '../config/internal-url.js';
 import type { ProviderConfig } from '../config/provider-fields.js';
 import { resolveSetup } from '../config/setup.js';
 import { createPresenter } from './credential.js';
-import { callbackRefusal } from './dialects/callback-refusal.js';
+import { callbackRefusal } from './dialects/refusal.js';
 import { deferred } from './lazy-methods.js';
 import { isIssuedTo, registrationOf } from './registration.js';
 import { isForAnApi, isMisdirected } from './token-audience.js';

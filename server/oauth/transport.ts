@@ -1,7 +1,9 @@
 import { CloakroomError } from '../../shared/errors.js';
+import { hasCode } from '../base/errors.js';
 import { onDemand } from '../base/on-demand.js';
 import { explainFailure, wasClosed } from '../base/outbound-failures.js';
 import { Agents, type OutboundProxy } from '../base/outbound.js';
+import { toInternal, type ProviderOrigins } from '../config/internal-url.js';
 import { outboundProxyFor } from '../config/outbound-proxy.js';
 import type { ProviderLimits } from './types.js';
 
@@ -28,8 +30,42 @@ export interface Reply {
 /** Never closed, like those of `fetch` itself: an idle connection does not keep the process alive. */
 const agents = new Agents({});
 
+/** Failures that another address may cure, unlike a slow answer or a bad certificate. */
+const NOBODY_THERE = /ENOTFOUND|EAI_|REFUSED|UNREACH|CONNECT_TIMEOUT|ETIMEDOUT/i;
+
+/** Calls a provider at a public address, by way of `internalUrl` where that stands for it. */
+export type Send = (request: Outgoing, timeoutSeconds?: number) => Promise<Reply>;
+
+export function createSender(origins: ProviderOrigins | undefined, limits: ProviderLimits): Send {
+  return async (request, providerTimeoutSeconds = limits.providerTimeoutSeconds) => {
+    const url = toInternal(origins, request.url);
+    const isInside = url !== request.url;
+    const headers = { ...(isInside && forwardedFor(request.url)), ...request.headers };
+    try {
+      return await fetchReply({ ...request, url, headers }, { ...limits, providerTimeoutSeconds });
+    } catch (error) {
+      if (!hasCode(error, 'provider_unavailable')) throw error;
+      if (!isInside && !NOBODY_THERE.test(error.message)) throw error;
+      const cure = isInside
+        ? 'It was called at "internalUrl".'
+        : 'If this server must use another address than browsers do, set "internalUrl".';
+      throw new CloakroomError(error.code, `${error.message} ${cure}`);
+    }
+  };
+}
+
+/** What the provider's own reverse proxy would have told it. Many take their name from this. */
+function forwardedFor(address: string): Record<string, string> {
+  const { protocol, host, port } = new URL(address);
+  return {
+    'x-forwarded-proto': protocol.slice(0, -1),
+    'x-forwarded-host': host,
+    'x-forwarded-port': port || (protocol === 'https:' ? '443' : '80'),
+  };
+}
+
 /** The only way out to a provider: bounded in time and size, and never redirected. */
-export async function send(request: Outgoing, limits: ProviderLimits): Promise<Reply> {
+async function fetchReply(request: Outgoing, limits: ProviderLimits): Promise<Reply> {
   const { label, url, method = 'GET', body } = request;
   const signal = AbortSignal.timeout(Math.ceil(limits.providerTimeoutSeconds * 1000));
   const headers = { accept: 'application/json', 'user-agent': 'cloakroom-bff', ...request.headers };

@@ -3,11 +3,17 @@ import type { CustomFetchOptions } from 'openid-client';
 import type { Setup } from '../../config/setup.js';
 import type { Step } from '../../presets/dialect.js';
 import type { Endpoints } from '../../presets/preset.js';
-import type { Send } from '../send.js';
+import type { Send } from '../transport.js';
 import type { Caller } from '../types.js';
-import { callerHeaders } from './caller.js';
 import { refusalIn } from './refusal.js';
-import { addParams, encodeBody, lowerCased, shapeOf, toDialectParams } from './shape.js';
+import {
+  addParams,
+  callerHeaders,
+  encodeBody,
+  lowerCased,
+  shapeOf,
+  toDialectParams,
+} from './shape.js';
 import { toStandardReply } from './standard-reply.js';
 
 /** Any other parameter's value is treated as a secret. */

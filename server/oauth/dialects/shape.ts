@@ -1,6 +1,8 @@
 // The form that a dialect gives to a request.
+import { isIP } from 'node:net';
 import { fill, mapValues, own } from '../../base/data.js';
 import type { Dialect, RequestShape, Step } from '../../presets/dialect.js';
+import type { Caller } from '../types.js';
 
 /** The dialect's general rules and those for one kind of request, as one. */
 export function shapeOf(dialect: Dialect, step: Step): RequestShape {
@@ -60,4 +62,33 @@ function membersOf(params: URLSearchParams): Record<string, string | string[]> {
     Object.fromEntries([...params.keys()].map((name) => [name, params.getAll(name)])),
     (values) => (values.length === 1 ? values.join() : values),
   );
+}
+
+/** The caller's address, and their position when the browser or a CDN gave a real one. */
+export function callerHeaders({ address, headers }: Caller): Record<string, string> {
+  const [latitude, longitude] = [
+    degrees(headers['x-latitude'], 90),
+    degrees(headers['x-longitude'], 180),
+  ];
+  const ip = address.replace(/^::ffff:(?=\d+\.)/, '');
+  return {
+    ...(isIP(ip) > 0 && { 'x-forwarded-for': ip }),
+    ...(latitude && longitude && { 'x-latitude': latitude, 'x-longitude': longitude }),
+  };
+}
+
+function degrees(value: unknown, limit: number): string | undefined {
+  const valid = typeof value === 'string' && /^-?\d{1,3}(\.\d{1,20})?$/.test(value);
+  return valid && Math.abs(Number(value)) <= limit ? value : undefined;
+}
+
+/** The longest address that every server should take (RFC 9110, 4.1). Many take little more. */
+export const MAX_ADDRESS = 8000;
+
+/** An address to send the browser to, with its parameters as the dialect names them. */
+export function browserAddress(standard: URL, shape: RequestShape): string {
+  const url = new URL(standard);
+  // Every server reads "%20" as a space; not every one reads "+" so.
+  url.search = toDialectParams(url.searchParams, shape).toString().replaceAll('+', '%20');
+  return url.href;
 }

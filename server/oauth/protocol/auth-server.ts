@@ -7,7 +7,7 @@ import type { Endpoints } from '../../presets/preset.js';
 import { createPresenter, type Presenter } from '../credential.js';
 import { fetchInDialect, type Exchange } from '../dialects/adapter.js';
 import { shapeOf } from '../dialects/shape.js';
-import { createSender, type Send } from '../send.js';
+import { createSender, type Send } from '../transport.js';
 import type { ProviderLimits } from '../types.js';
 import { clientAuth } from './client-auth.js';
 import { KeySet } from './key-set.js';

@@ -1,4 +1,18 @@
-import { genericGrantRequest, randomPKCECodeVerifier } from 'openid-client';
+import {
+  genericGrantRequest,
+  initiateDeviceAuthorization,
+  randomPKCECodeVerifier,
+} from 'openid-client';
+import { hasCode } from '../../base/errors.js';
+import {
+  blocked,
+  isClientFault,
+  isGatewayPage,
+  isRefusal,
+  isVerdict,
+  type Refusal,
+} from '../dialects/refusal.js';
+import type { AppToken } from './app-token.js';
 import type { AuthServer } from './auth-server.js';
 
 /**
@@ -18,4 +32,69 @@ export function probeClient(server: AuthServer, redirectUri?: string): Promise<u
       () => undefined,
       (error: unknown) => error,
     );
+}
+
+/** Where a refusal might be about the client, or come from a firewall, throws unless it is neither. */
+export async function clearClient(
+  server: AuthServer,
+  app: AppToken,
+  refusal: Refusal,
+  redirectUri?: string,
+): Promise<void> {
+  const { reason, status } = refusal;
+  if (reason === 'invalid_grant_or_client') {
+    // Whoever configures `appToken` wants no more of them made. A device code soon lapses.
+    const failure = await refusalOf(server.setup.appToken ? askForDeviceCode(server) : app.renew());
+    if (!failure) return;
+    // Any other refusal says only that the client lacks that grant.
+    const alike = isVerdict(failure) && failure.status === status;
+    if (alike || isRefusal(failure, 'invalid_client')) throw failure;
+  } else if (refusal.hasOAuthError || reason === 'invalid_grant') return;
+
+  // glewlwyd, for one, answers a wrong secret and a dead token with the same empty 400.
+  const failure = await probeClient(server, redirectUri);
+  if (
+    hasOwnCode(refusal) &&
+    !isSameRefusal(failure, refusal) &&
+    !isRefusal(failure, 'invalid_client')
+  )
+    return;
+  // A client that only devices use has neither the code grant nor a callback.
+  if (isRefusal(failure, 'unauthorized_client') && (await mayStartDevice(server))) return;
+  if (isClientFault(failure) || hasCode(failure, 'provider_unavailable')) throw failure;
+  if (isGatewayPage(failure) || isSameRefusal(failure, refusal)) throw blocked(refusal);
+}
+
+/** A 400 with a code such as `refresh_token_expired` is a provider's, however that takes a made-up code. */
+function hasOwnCode({ status, reason = '' }: Refusal): boolean {
+  return status === 400 && /^[a-z]+(?:_[a-z]+)+$/.test(reason) && reason !== 'bad_request';
+}
+
+/** The rest of the body is not compared, since a firewall puts each request's id there. */
+function isSameRefusal(other: unknown, { status, reason }: Refusal): boolean {
+  return (
+    isVerdict(other) && !other.hasOAuthError && other.status === status && other.reason === reason
+  );
+}
+
+async function mayStartDevice(server: AuthServer): Promise<boolean> {
+  // A call that shows no credentials says nothing of them.
+  if (server.setup.dialect.requests?.device?.clientAuth === 'none') return false;
+  return (await refusalOf(askForDeviceCode(server))) === undefined;
+}
+
+async function askForDeviceCode(server: AuthServer): Promise<void> {
+  const scope = server.scopeParam(await server.scopes());
+  await server.call('device', {}, (client) => initiateDeviceAuthorization(client, scope));
+}
+
+/** Gives the refusal, if there is one. An outage is thrown. */
+async function refusalOf(asking: Promise<unknown>): Promise<unknown> {
+  try {
+    await asking;
+    return undefined;
+  } catch (error) {
+    if (hasCode(error, 'provider_unavailable') || isGatewayPage(error)) throw error;
+    return error;
+  }
 }

@@ -3,7 +3,7 @@ import { CloakroomError } from '../../../shared/errors.js';
 import type { Grant } from '../../base/grant.js';
 import { callbackClaims } from '../claims.js';
 import type { Exchange } from '../dialects/adapter.js';
-import { callbackRefusal } from '../dialects/callback-refusal.js';
+import { callbackRefusal } from '../dialects/refusal.js';
 import { isRefusal } from '../dialects/refusal.js';
 import { shapeOf } from '../dialects/shape.js';
 import type { LoginProof, LoginRequest, NewGrant } from '../types.js';

@@ -9,7 +9,7 @@ import {
 import { CloakroomError } from '../../../shared/errors.js';
 import { Cached } from '../../base/cached.js';
 import { refusalIn } from '../dialects/refusal.js';
-import type { Send } from '../send.js';
+import type { Send } from '../transport.js';
 
 const MAX_AGE_SECONDS = 600;
 const COOLDOWN_MS = 5000;

@@ -7,7 +7,7 @@ import { Refusal } from '../dialects/refusal.js';
 import type { LoginRedirect, LoginRequest, LoginOptions } from '../types.js';
 import { loginAudienceParams } from './audiences.js';
 import type { AuthServer } from './auth-server.js';
-import { browserAddress, MAX_ADDRESS } from './browser-address.js';
+import { browserAddress, MAX_ADDRESS } from '../dialects/shape.js';
 import { canVerify } from './signed-tokens.js';
 
 export interface AuthorizationRequest extends LoginRequest, LoginOptions {

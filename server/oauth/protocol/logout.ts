@@ -1,7 +1,6 @@
 import type { Tokens } from '../../base/grant.js';
-import { addParams } from '../dialects/shape.js';
+import { addParams, browserAddress, MAX_ADDRESS } from '../dialects/shape.js';
 import type { AuthServer } from './auth-server.js';
-import { browserAddress, MAX_ADDRESS } from './browser-address.js';
 
 /** OpenID Connect RP-Initiated Logout, 2. */
 export async function logoutUrl(

@@ -7,8 +7,7 @@ import type { Endpoints } from '../../presets/preset.js';
 import { DISCOVERY_CURE } from '../dialects/hints.js';
 import { refusalIn } from '../dialects/refusal.js';
 import { isTenantOf } from '../registration.js';
-import type { Send } from '../send.js';
-import type { Reply } from '../transport.js';
+import type { Reply, Send } from '../transport.js';
 
 /** What is known of an authorization server, from its configuration and from discovery. */
 export interface Metadata {

@@ -12,7 +12,7 @@ import { shapeOf } from '../dialects/shape.js';
 import type { AppToken } from './app-token.js';
 import { audienceParams, ownTokenParams } from './audiences.js';
 import type { AuthServer } from './auth-server.js';
-import { clearClient } from './client-fault.js';
+import { clearClient } from './client-probe.js';
 import { verifyIdToken } from './signed-tokens.js';
 import { grantOf, requestTokens, type Issued } from './tokens.js';
 
