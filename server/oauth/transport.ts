@@ -46,10 +46,10 @@ export function createSender(origins: ProviderOrigins | undefined, limits: Provi
     } catch (error) {
       if (!hasCode(error, 'provider_unavailable')) throw error;
       if (!isInside && !NOBODY_THERE.test(error.message)) throw error;
-      const cure = isInside
+      const hint = isInside
         ? 'It was called at "internalUrl".'
         : 'If this server must use another address than browsers do, set "internalUrl".';
-      throw new CloakroomError(error.code, `${error.message} ${cure}`);
+      throw new CloakroomError(error.code, `${error.message} ${hint}`);
     }
   };
 }

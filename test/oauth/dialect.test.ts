@@ -1,7 +1,7 @@
 import { generateKeyPairSync } from 'node:crypto';
-import { advanceClock } from '../support/time.js';
 import { decodeJwt } from 'jose';
 import { describe, expect, test } from 'vitest';
+import { advanceClock } from '../support/time.js';
 import {
   caller,
   failureOf,
@@ -23,7 +23,7 @@ describe('a secret with punctuation', () => {
     expect((await login(provider)).identity).toBe(true);
   });
 
-  test('fails at a server that does not decode it, with an error that names the cure', async () => {
+  test('fails at a server that does not decode it, with an error that names the fix', async () => {
     const { provider } = await setUp({}, { clientAuth: 'basic-raw', clientSecret });
     expect((await failureOf(login(provider))).message).toMatch(
       /dialect\.clientAuth.*"basic-raw".*"body"/,

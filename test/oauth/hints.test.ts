@@ -77,12 +77,12 @@ test.each([
     refusing('userinfo', () => true, { body: { sub: 'another' } }),
     () => ({ dialect: { profile: false } }),
   ],
-])('%s', async (setting, breakIt, cure) => {
+])('%s', async (setting, breakIt, fix) => {
   const idp = await startIdp();
   breakIt(idp);
   expect((await failureOf(login(providerOf(idp.config)))).message).toContain(setting);
-  if (cure)
-    expect((await login(providerOf({ ...idp.config, ...cure(idp) }))).user?.sub).toBe(idp.user.sub);
+  if (fix)
+    expect((await login(providerOf({ ...idp.config, ...fix(idp) }))).user?.sub).toBe(idp.user.sub);
 });
 
 test('a secret that is missing, and one that is unwanted, each name the way out', async () => {
@@ -98,8 +98,8 @@ test('an ID token with a numeric subject', async () => {
   const idp = await startIdp();
   idp.options.idTokenClaims.sub = 7;
   expect((await failureOf(login(providerOf(idp.config)))).message).toContain('endpoints.userinfo');
-  const cure = { scopes: ['profile'], endpoints: { userinfo: `${idp.issuer}/userinfo` } };
-  expect((await login(providerOf({ ...idp.config, ...cure }))).user?.sub).toBe(idp.user.sub);
+  const fix = { scopes: ['profile'], endpoints: { userinfo: `${idp.issuer}/userinfo` } };
+  expect((await login(providerOf({ ...idp.config, ...fix }))).user?.sub).toBe(idp.user.sub);
 });
 
 test('a refusal with no state still says why', async () => {

@@ -6,7 +6,7 @@ export interface ErrorResponse {
   /** In the standard's words. */
   reason: string;
   /** In the provider's own. */
-  words: string;
+  text: string;
   /** 0 in a callback. */
   status: number;
   endpoint?: keyof Endpoints;
@@ -14,64 +14,64 @@ export interface ErrorResponse {
   anonymous?: boolean;
 }
 
-export const DISCOVERY_CURE =
+export const DISCOVERY_HINT =
   '"issuer" is the address that comes before /.well-known/openid-configuration. If that is' +
   ' elsewhere, set "endpoints.discovery"; without discovery, give "endpoints" instead.';
-const SECRET_CURE =
+const SECRET_HINT =
   'Check clientId and clientSecret. If they are right, set dialect.clientAuth to the method that' +
   ' the provider expects: "basic", "basic-raw" (for one that does not decode the secret), "body",' +
   ' "private_key_jwt", or "none" (for a public client).';
-const PUBLIC_CURE =
+const PUBLIC_CLIENT_HINT =
   'This call is made with no secret. Check clientId, and that the provider lets it act as a public' +
   ' client. If it must show a secret, set clientSecret and take "none" out of the dialect\'s clientAuth.';
-const KEY_CURE =
+const KEY_HINT =
   'Check clientId, and that the provider has the public half of privateKey and knows it by keyId' +
   ' or certificate. If it wants its own address as "aud", set dialect.assertionAudience to "endpoint".';
-const SIGNED_SECRET_CURE = 'Check clientId, keyId, privateKey and the preset\'s "settings".';
+const SIGNED_SECRET_HINT = 'Check clientId, keyId, privateKey and the preset\'s "settings".';
 
 /** Endpoints that take the user's token, and not the client's credentials. */
-const RESOURCES = ['userinfo', 'tenants', 'inherit'];
+const RESOURCE_ENDPOINTS = ['userinfo', 'tenants', 'inherit'];
 
-export function cureFor(complaint: ErrorResponse, setup?: Setup): string | undefined {
-  const { reason, words, status, endpoint } = complaint;
+export function hintFor(response: ErrorResponse, setup?: Setup): string | undefined {
+  const { reason, text, status, endpoint } = response;
   const address = endpoint === 'discovery' ? '"issuer"' : `"endpoints.${endpoint}"`;
   if (status >= 300 && status < 400) {
     return `Redirects are not followed: ${endpoint ? `set ${address} to` : 'configure'} the final address.`;
   }
-  if (endpoint === 'discovery') return DISCOVERY_CURE;
+  if (endpoint === 'discovery') return DISCOVERY_HINT;
   if (endpoint === 'userinfo' && status === 405) return 'Set dialect.profile.method.';
   if (endpoint && [404, 405].includes(status)) return `Check ${address}.`;
-  if (endpoint && RESOURCES.includes(endpoint)) {
+  if (endpoint && RESOURCE_ENDPOINTS.includes(endpoint)) {
     return [401, 403].includes(status) ? 'Add the scope that it needs to "scopes".' : undefined;
   }
 
-  const clientCure = complaint.anonymous ? PUBLIC_CURE : credentialCure(setup);
-  if (reason === 'invalid_client') return clientCure;
+  const clientHint = response.anonymous ? PUBLIC_CLIENT_HINT : credentialHint(setup);
+  if (reason === 'invalid_client') return clientHint;
   if (reason === 'invalid_scope') {
     return 'Set "scopes" to those that the provider allows this client.';
   }
   if (reason === 'invalid_target' || reason === 'invalid_resource') {
     return 'Check "resource" and "audience" in "params", and in each API\'s "token".';
   }
-  if (/redirect.?ur[il]/i.test(words)) {
+  if (/redirect.?ur[il]/i.test(text)) {
     return 'Register the callback address that `check` prints, or set "redirectUri" to one that is.';
   }
-  if (/pushed authorization/i.test(words) && !endpoint) return 'Set dialect.par to true.';
-  if (/pkce|code.(challenge|verifier)/i.test(words)) {
+  if (/pushed authorization/i.test(text) && !endpoint) return 'Set dialect.par to true.';
+  if (/pkce|code.(challenge|verifier)/i.test(text)) {
     if (endpoint === 'device') return 'Set dialect.devicePkce to true.';
     return `If the provider ${setup?.dialect.pkce === false ? 'needs PKCE, set dialect.pkce to true' : 'has no PKCE, set dialect.pkce to false'}.`;
   }
   if (/^(unauthorized_client|unsupported_(grant|response)_type)$/.test(reason)) {
     // Keycloak says this of a wrong secret under 401, and glewlwyd under 403.
-    if (status > 400) return clientCure;
+    if (status > 400) return clientHint;
     return endpoint === 'device'
       ? 'Allow the client the device grant at the provider, or set deviceLogin: "paired".'
       : 'Allow the client this grant at the provider.';
   }
-  return status === 401 && ['', 'unauthorized'].includes(reason) && setup ? clientCure : undefined;
+  return status === 401 && ['', 'unauthorized'].includes(reason) && setup ? clientHint : undefined;
 }
 
-function credentialCure(setup?: Setup): string {
-  if (setup?.dialect.signedSecret) return SIGNED_SECRET_CURE;
-  return setup?.dialect.clientAuth === 'private_key_jwt' ? KEY_CURE : SECRET_CURE;
+function credentialHint(setup?: Setup): string {
+  if (setup?.dialect.signedSecret) return SIGNED_SECRET_HINT;
+  return setup?.dialect.clientAuth === 'private_key_jwt' ? KEY_HINT : SECRET_HINT;
 }

@@ -3,7 +3,7 @@ import { asText, formEncode, isJson, own, pick, type Json } from '../../base/dat
 import type { Setup } from '../../config/setup.js';
 import type { Endpoints } from '../../presets/preset.js';
 import type { Reply } from '../transport.js';
-import { cureFor } from './hints.js';
+import { hintFor } from './hints.js';
 
 const MAX_QUOTE = 200;
 const MAX_RETRY_SECONDS = 3600;
@@ -121,8 +121,8 @@ export function refusalIn(reply: Partial<Reply>, context: RefusalContext): Refus
   const spoken = [...new Set([said, detail])].filter(Boolean).join(': ');
   const words = quote(spoken, context.secrets);
   const { label, endpoint, setup, anonymous } = context;
-  const cure = !passing && cureFor({ reason, words: spoken, status, endpoint, anonymous }, setup);
-  const message = `${label} answered ${status || 'with an error'}${words && ` (${words})`}.${cure ? ` ${cure}` : ''}`;
+  const hint = !passing && hintFor({ reason, text: spoken, status, endpoint, anonymous }, setup);
+  const message = `${label} answered ${status || 'with an error'}${words && ` (${words})`}.${hint ? ` ${hint}` : ''}`;
 
   const refusal = new Refusal(passing ? 'provider_unavailable' : 'provider_error', message, {
     retryAfter: retryAfter(reply.headers?.get('retry-after')),

@@ -14,7 +14,7 @@ import { KeySet } from './key-set.js';
 import { loadMetadata, METADATA_NAMES, type Metadata } from './metadata.js';
 
 const METADATA_SECONDS = 3600;
-const NO_TOKEN_CURE =
+const NO_TOKEN_HINT =
   'Some providers issue one only when "scopes" names an API. If it lies deeper in the reply, set' +
   ' dialect.replyRoot.';
 
@@ -43,11 +43,11 @@ export class AuthServer {
   async endpoint(kind: keyof Endpoints): Promise<string> {
     const address = (await this.metadata()).endpoints[kind];
     if (address) return address;
-    const cure =
+    const hint =
       kind === 'device'
         ? 'Set deviceLogin: "paired" on it, which needs none'
         : `If it has one, set "endpoints.${kind}"`;
-    const message = `Provider "${this.name}" has no ${kind} endpoint. ${cure}.`;
+    const message = `Provider "${this.name}" has no ${kind} endpoint. ${hint}.`;
     throw new CloakroomError('unsupported', message);
   }
 
@@ -106,10 +106,10 @@ export class AuthServer {
       if (error instanceof CloakroomError) throw error;
       // The library's errors carry whole replies, so only their fixed wording goes further.
       const reason = cause instanceof Error ? cause.message : message;
-      const cure = reason.includes('access_token') ? NO_TOKEN_CURE : `Check "endpoints.${kind}".`;
+      const hint = reason.includes('access_token') ? NO_TOKEN_HINT : `Check "endpoints.${kind}".`;
       throw new CloakroomError(
         'provider_error',
-        `${label} gave an unusable reply: ${reason}. ${cure}`,
+        `${label} gave an unusable reply: ${reason}. ${hint}`,
       );
     }
   }

@@ -4,7 +4,7 @@ import { isInsecure } from '../../config/fields.js';
 import { toPublic, type ProviderOrigins } from '../../config/internal-url.js';
 import type { Setup } from '../../config/setup.js';
 import type { Endpoints } from '../../presets/preset.js';
-import { DISCOVERY_CURE } from '../dialects/hints.js';
+import { DISCOVERY_HINT } from '../dialects/hints.js';
 import { refusalIn } from '../dialects/refusal.js';
 import { isTenantOf } from '../registration.js';
 import type { Reply, Send } from '../transport.js';
@@ -57,7 +57,7 @@ export async function loadMetadata(name: string, setup: Setup, send: Send): Prom
 
   const document = reply.body;
   if (!isJson(document) || !isWebAddress(document.issuer)) {
-    throw new CloakroomError('provider_error', `${label} found no metadata. ${DISCOVERY_CURE}`);
+    throw new CloakroomError('provider_error', `${label} found no metadata. ${DISCOVERY_HINT}`);
   }
   const issuer = toPublic(origins, document.issuer);
   if (!isExpectedIssuer(issuer, setup)) throw issuerMismatch(name, issuer, setup);

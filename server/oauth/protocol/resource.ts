@@ -42,8 +42,9 @@ export async function callResource(
       truncate: endpoint === 'api' && !dialect.key?.verdict,
     });
 
-    const curable = reply.status === 401 && credential.refused?.(Object.fromEntries(reply.headers));
-    if (curable && attempt === 1) continue;
+    const canRetry =
+      reply.status === 401 && credential.refused?.(Object.fromEntries(reply.headers));
+    if (canRetry && attempt === 1) continue;
     const refusal = refusalIn(reply, {
       label,
       endpoint,

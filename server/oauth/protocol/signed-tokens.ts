@@ -13,19 +13,19 @@ const PUBLIC_KEY_ALGORITHMS = [
   'Ed25519',
 ];
 
-const CLOCK_CURE = "Check this machine's clock";
-const KEYS_CURE = 'Check "endpoints.jwks", or clientSecret if the provider signs with that';
+const CLOCK_HINT = "Check this machine's clock";
+const KEYS_HINT = 'Check "endpoints.jwks", or clientSecret if the provider signs with that';
 /** By the claim that failed, or else by jose's code. */
-const CURES: Record<string, string> = {
+const HINTS: Record<string, string> = {
   iss: 'Check "issuer". If the provider spells it otherwise in tokens, set dialect.issuerAliases',
   aud: 'Check clientId',
-  exp: CLOCK_CURE,
-  iat: CLOCK_CURE,
-  nbf: CLOCK_CURE,
+  exp: CLOCK_HINT,
+  iat: CLOCK_HINT,
+  nbf: CLOCK_HINT,
   ERR_JOSE_ALG_NOT_ALLOWED:
     'List the one that the provider signs with in dialect.idTokenAlgorithms',
-  ERR_JWKS_NO_MATCHING_KEY: KEYS_CURE,
-  ERR_JWS_SIGNATURE_VERIFICATION_FAILED: KEYS_CURE,
+  ERR_JWKS_NO_MATCHING_KEY: KEYS_HINT,
+  ERR_JWS_SIGNATURE_VERIFICATION_FAILED: KEYS_HINT,
 };
 
 interface Kind {
@@ -122,14 +122,14 @@ async function verify(server: AuthServer, kind: Kind, token: string): Promise<JW
       !(error instanceof errors.JOSENotSupported) &&
       !(error instanceof errors.JWSInvalid);
     const reason = quotable ? error.message : 'it is not a JWT that can be checked';
-    throw failure(server, kind, [reason, cureOf(error, token) ?? []].flat().join('. '));
+    throw failure(server, kind, [reason, hintFor(error, token) ?? []].flat().join('. '));
   }
 }
 
-function cureOf(error: unknown, token: string): string | undefined {
+function hintFor(error: unknown, token: string): string | undefined {
   if (token.split('.').length === 5) return 'Turn off its encryption at the provider';
   const { code = '', claim = '' } = error as { code?: string; claim?: string };
-  return own(CURES, claim) ?? own(CURES, code);
+  return own(HINTS, claim) ?? own(HINTS, code);
 }
 
 async function algorithms(server: AuthServer): Promise<string[]> {
