@@ -52,8 +52,8 @@ export interface Audience extends z.output<typeof token> {
 
 export function audienceOf({ token }: ApiConfig): Audience | undefined {
   if (!token) return undefined;
-  const wish = JSON.stringify([token.scopes?.toSorted(), token.resource, token.audience]);
-  return { ...token, key: createHash('sha256').update(wish).digest('base64url').slice(0, 16) };
+  const requested = JSON.stringify([token.scopes?.toSorted(), token.resource, token.audience]);
+  return { ...token, key: createHash('sha256').update(requested).digest('base64url').slice(0, 16) };
 }
 
 /** The settings of an API that contradict each other. */

@@ -13,21 +13,21 @@ export function providerOriginsOf(
   { discovery, token, authorization, api }: Endpoints,
 ): ProviderOrigins | undefined {
   if (!internalUrl) return undefined;
-  const outside = [issuer, discovery, token, authorization, api]
+  const publicOrigin = [issuer, discovery, token, authorization, api]
     .map((address) => URL.parse(address ?? '')?.origin)
     .find((origin) => origin && origin !== internalUrl);
-  return outside ? { publicOrigin: outside, internalOrigin: internalUrl } : undefined;
+  return publicOrigin ? { publicOrigin, internalOrigin: internalUrl } : undefined;
 }
 
 export function toInternal(origins: ProviderOrigins | undefined, address: string): string {
-  const isOutside = origins && URL.parse(address)?.origin === origins.publicOrigin;
-  return isOutside ? moveTo(origins.internalOrigin, address) : address;
+  const isPublic = origins && URL.parse(address)?.origin === origins.publicOrigin;
+  return isPublic ? moveTo(origins.internalOrigin, address) : address;
 }
 
 /** Whatever the scheme, since a provider may take that from a header and the host from the call. */
 export function toPublic(origins: ProviderOrigins | undefined, address: string): string {
-  const isInside = origins && URL.parse(address)?.host === new URL(origins.internalOrigin).host;
-  return isInside ? moveTo(origins.publicOrigin, address) : address;
+  const isInternal = origins && URL.parse(address)?.host === new URL(origins.internalOrigin).host;
+  return isInternal ? moveTo(origins.publicOrigin, address) : address;
 }
 
 /** Replaces an address's origin, or the `{setting}` that stands for it, and not a letter more. */

@@ -5,7 +5,7 @@ import { isPrivateKey, mayCertify, readKey } from './private-key.js';
 import { providerFields, type ProviderConfig } from './provider-fields.js';
 import { resolveSetup, settingsOf, type Setup } from './setup.js';
 
-const STRUCTURE: PropertyKey[] = [
+const STRUCTURAL_KEYS: PropertyKey[] = [
   'preset',
   'settings',
   'endpoints',
@@ -27,7 +27,7 @@ export const providerSchema = providerFields.superRefine(
       !issues.some(
         ({ code, path: [key] = [] }) =>
           (code === 'invalid_type' || code === 'invalid_value' || code === 'invalid_union') &&
-          (key === undefined || key === 'issuer' || STRUCTURE.includes(key)),
+          (key === undefined || key === 'issuer' || STRUCTURAL_KEYS.includes(key)),
       ),
   },
 );
@@ -49,7 +49,7 @@ export function providerAddresses(config: ProviderConfig): [path: string[], url:
   );
 }
 
-type Problem = [path: string[], message: string];
+type ProblemTuple = [path: string[], message: string];
 
 /** What binds a login to its browser and its callback is not the operator's to set. */
 const RESERVED_PARAMS = {
@@ -72,7 +72,7 @@ const NOT_FOR_PAGES = [
 ];
 
 /** The faults of a provider's configuration that no single key shows. */
-function* providerProblems(config: ProviderConfig): Generator<Problem> {
+function* providerProblems(config: ProviderConfig): Generator<ProblemTuple> {
   const setup = resolveSetup(config);
   yield* settingProblems(config, setup);
   yield* setup.dialect.key ? keyProblems(config, setup) : oauthProblems(config, setup);
@@ -100,12 +100,12 @@ function* providerProblems(config: ProviderConfig): Generator<Problem> {
   }
 }
 
-function* settingProblems(config: ProviderConfig, setup: Setup): Generator<Problem> {
+function* settingProblems(config: ProviderConfig, setup: Setup): Generator<ProblemTuple> {
   const settings = settingsOf(config);
   for (const [name, value] of Object.entries(config.settings)) {
     const setting = own(settings, name);
     if (setting) {
-      if (setting.read(value) === undefined) yield [['settings', name], setting.demand];
+      if (setting.read(value) === undefined) yield [['settings', name], setting.requirement];
     } else if (config.preset) {
       const known = Object.keys(settings).join(', ');
       yield [['settings', name], `is not a setting of this preset, which has: ${known}`];
@@ -126,7 +126,7 @@ function* settingProblems(config: ProviderConfig, setup: Setup): Generator<Probl
   }
 }
 
-function* keyProblems(config: ProviderConfig, setup: Setup): Generator<Problem> {
+function* keyProblems(config: ProviderConfig, setup: Setup): Generator<ProblemTuple> {
   const { dialect, endpoints } = setup;
   const templates = JSON.stringify([dialect.apiHeaders, dialect.apiParams]);
   for (const name of ['clientId', 'clientSecret'] as const) {
@@ -139,7 +139,7 @@ function* keyProblems(config: ProviderConfig, setup: Setup): Generator<Problem> 
   if (config.identity) yield [['identity'], 'cannot be true: a key proves nobody’s identity'];
 }
 
-function* oauthProblems(config: ProviderConfig, setup: Setup): Generator<Problem> {
+function* oauthProblems(config: ProviderConfig, setup: Setup): Generator<ProblemTuple> {
   const { dialect, endpoints, issuer } = setup;
   if (!issuer && !endpoints.discovery && !endpoints.token) {
     yield config.preset || Object.keys(endpoints).length > 0
@@ -171,7 +171,10 @@ function* oauthProblems(config: ProviderConfig, setup: Setup): Generator<Problem
   }
 }
 
-function* certificateProblems({ certificate, privateKey }: ProviderConfig): Generator<Problem> {
+function* certificateProblems({
+  certificate,
+  privateKey,
+}: ProviderConfig): Generator<ProblemTuple> {
   if (typeof certificate !== 'string') return;
   if (!privateKey) yield [['certificate'], 'needs its privateKey'];
   else if (!mayCertify(certificate, privateKey))
@@ -190,7 +193,7 @@ function* signedSecretProblems(
   { privateKey, keyId, preset }: ProviderConfig,
   { vendor }: Setup,
   { iss, alg }: NonNullable<Dialect['signedSecret']>,
-): Generator<Problem> {
+): Generator<ProblemTuple> {
   const key = privateKey && isPrivateKey(privateKey) ? readKey(privateKey) : undefined;
   if (privateKey === undefined) yield [['privateKey'], 'is required, to sign the client secret'];
   if (key && alg && key.alg !== alg) yield [['privateKey'], `must be a key for ${alg}`];

@@ -1,5 +1,5 @@
 import { fill, mapValues, own, withoutUndefined } from '../base/data.js';
-import { presetAt } from '../presets/by-issuer.js';
+import { presetForIssuer } from '../presets/by-issuer.js';
 import { mergeDialects, type Dialect } from '../presets/dialect.js';
 import { presets, type PresetName } from '../presets/index.js';
 import { host, type Endpoints, type Preset, type Setting } from '../presets/preset.js';
@@ -19,7 +19,7 @@ export interface Setup extends ProviderConfig {
   /** Those of this provider's APIs that want a token of their own. */
   audiences: Audience[];
   /** The site's callback address for this provider, which counts unless `redirectUri` is set. */
-  usualCallback?: string;
+  defaultRedirectUri?: string;
   /** For the server-side client, whose tokens go to a program and not into a session. */
   standalone?: boolean;
 }
@@ -31,11 +31,11 @@ export function settingsOf({ preset }: ProviderConfig): Record<string, Setting> 
 
 /** `apiTarget` is where the operator proxies this provider's API, if not to the preset's address. */
 export function resolveSetup(config: ProviderConfig, apiTarget?: string): Setup {
-  const likeness = config.preset
+  const inferred = config.preset
     ? undefined
-    : presetAt(config.issuer ?? config.endpoints.discovery, config.scopes);
-  const preset: Preset = config.preset ? presets[config.preset] : (likeness ?? {});
-  const vendor = config.preset ?? likeness?.name;
+    : presetForIssuer(config.issuer ?? config.endpoints.discovery, config.scopes);
+  const preset: Preset = config.preset ? presets[config.preset] : (inferred ?? {});
+  const vendor = config.preset ?? inferred?.name;
 
   const values: Record<string, string | undefined> = { clientId: config.clientId };
   for (const [name, setting] of Object.entries(settingsOf(config))) {
@@ -99,13 +99,13 @@ interface Addresses {
 function override(preset: Addresses, config: ProviderConfig, apiTarget?: string): Addresses {
   const given: Endpoints = withoutUndefined(config.endpoints);
   const { token, authorization, discovery } = preset.endpoints;
-  const homes = [token, preset.issuer, authorization, discovery];
+  const presetServers = [token, preset.issuer, authorization, discovery];
   const server = given.token ?? config.issuer ?? given.discovery ?? given.authorization;
   const issuer = config.issuer ?? preset.issuer;
   const api =
     given.api?.replace(/\/$/, '') ?? (apiTarget && apiBase(apiTarget, preset.endpoints.api));
 
-  if (!server || homes.map(originOf).includes(originOf(server))) {
+  if (!server || presetServers.map(originOf).includes(originOf(server))) {
     const endpoints = withoutUndefined({
       ...preset.endpoints,
       ...given,

@@ -21,14 +21,14 @@ export function expand(
   path: Path = [],
 ): unknown {
   if (typeof value === 'string') {
-    let sound = true;
+    let valid = true;
     const fault = (problem: string): void => {
-      sound = false;
+      valid = false;
       report(path, problem);
     };
     const text = expandString(value, variables, fault);
     const names = variablesIn(value);
-    if (!sound || names.length === 0) return text;
+    if (!valid || names.length === 0) return text;
     return convert(text, path, (wanted) => fault(`needs ${names.join(' and ')} to hold ${wanted}`));
   }
   if (typeof value !== 'object' || value === null) return value;
@@ -77,7 +77,7 @@ const BOOLEANS = new Map([
  */
 function convert(text: string, path: Path, refuse: (wanted: string) => void): unknown {
   const options = path.reduce(
-    (schemas, key) => schemas.flatMap((schema) => inside(schema, key)).flatMap(alternatives),
+    (schemas, key) => schemas.flatMap((schema) => childSchemas(schema, key)).flatMap(alternatives),
     [configSchema as Schema],
   );
   return convertTo(options, text, refuse);
@@ -118,7 +118,7 @@ function toList(element: Schema, text: string, refuse: (wanted: string) => void)
     .map((item) => convertTo(alternatives(element), item, refuse));
 }
 
-function inside(schema: Schema, key: string | number): Schema[] {
+function childSchemas(schema: Schema, key: string | number): Schema[] {
   if (schema instanceof z.ZodArray) return [schema.element];
   if (schema instanceof z.ZodRecord) return [schema.valueType];
   if (!(schema instanceof z.ZodObject)) return [];

@@ -22,10 +22,12 @@ export const ANY_CLAIM = '*';
 export function personalClaims(claims: Json | undefined, tokens: Tokens, dialect: Dialect): Json {
   // Some profiles repeat the token that fetched them.
   const secrets = secretsOf(tokens).filter((secret) => secret && secret.length >= 8) as string[];
-  const renamed = Object.entries(dialect.claims ?? {}).map(([name, theirs]): [string, unknown] => [
-    name,
-    own(claims, theirs) ?? pick(claims, theirs),
-  ]);
+  const renamed = Object.entries(dialect.claims ?? {}).map(
+    ([name, providerName]): [string, unknown] => [
+      name,
+      own(claims, providerName) ?? pick(claims, providerName),
+    ],
+  );
   const kept = [...Object.entries(claims ?? {}), ...renamed].filter(
     ([name, value]) =>
       value != null &&
@@ -82,14 +84,21 @@ export function followClaims(
   const renewed = tokens.idToken !== old.idToken;
   const [before, after] = [idClaimsOf(old, dialect), renewed ? idClaimsOf(tokens, dialect) : {}];
   // No refresh repeats what came in the callback, nor the name that was made of it.
-  const once = dialect.callbackClaims ? ['name', ...Object.keys(dialect.callbackClaims)] : [];
+  const fromCallback = dialect.callbackClaims
+    ? ['name', ...Object.keys(dialect.callbackClaims)]
+    : [];
   // The profile is silent on these, so only a new ID token can withdraw them.
-  const standing = renewed ? [] : (idOnlyClaims ?? Object.keys(before));
-  const settled = ['sub', ...LOGIN_CLAIMS, ...once, ...standing.filter((name) => name in before)];
+  const idOnly = renewed ? [] : (idOnlyClaims ?? Object.keys(before));
+  const settled = [
+    'sub',
+    ...LOGIN_CLAIMS,
+    ...fromCallback,
+    ...idOnly.filter((name) => name in before),
+  ];
   const candidates = new Set([
     ...unsureClaims,
     ...(renewed ? Object.keys(before) : []),
-    ...judgedClaims(user, watched),
+    ...accessClaims(user, watched),
   ]);
   const unsure = [...candidates].filter((name) => !(name in after) && !settled.includes(name));
   const gained = Object.keys(after).filter((name) => !(name in user));
@@ -112,14 +121,15 @@ export function doubtAbout(
   dialect: Dialect,
 ): string | undefined {
   if (!user) return undefined;
-  const judged = judgedClaims(user, watched);
-  if (unsureClaims.some((name) => judged.includes(name))) return 'The profile has not been read.';
+  const forAccess = accessClaims(user, watched);
+  if (unsureClaims.some((name) => forAccess.includes(name)))
+    return 'The profile has not been read.';
   const signed = tokens.idTokenFault && (idOnlyClaims ?? Object.keys(idClaimsOf(tokens, dialect)));
-  const matters = signed && [ANY_CLAIM, ...signed].some((name) => judged.includes(name));
+  const matters = signed && [ANY_CLAIM, ...signed].some((name) => forAccess.includes(name));
   return matters ? tokens.idTokenFault : undefined;
 }
 
-function judgedClaims(user: User, watched: WatchedClaims): string[] {
+function accessClaims(user: User, watched: WatchedClaims): string[] {
   // Any call to /verify can ask about the groups.
   const names = 'groups' in user ? [...watched, 'groups'] : watched;
   const all = watched.includes(ANY_CLAIM) ? [...names, ...Object.keys(user)] : names;

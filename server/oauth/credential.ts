@@ -3,18 +3,18 @@ import { fill, mapValues } from '../base/data.js';
 import type { Tokens } from '../base/grant.js';
 import { moveTo, toPublic } from '../config/internal-url.js';
 import type { Setup } from '../config/setup.js';
-import { homesOf } from './dialects/api-origin.js';
+import { authServerOrigins } from './dialects/api-origin.js';
 import { callerHeaders, lowerCased } from './dialects/shape.js';
 import type { ApiCall, Credential } from './types.js';
 
-export type Presenter = (
+export type CredentialBuilder = (
   tokens: Tokens,
   call: Omit<ApiCall, 'caller'> & Partial<ApiCall>,
   tenant?: string,
 ) => Credential | Promise<Credential>;
 
 /** How a provider's tokens are shown to its API. This runs for every proxied call. */
-export function createPresenter(name: string, setup: Setup): Presenter {
+export function createCredentialBuilder(name: string, setup: Setup): CredentialBuilder {
   const { clientId, clientSecret, dialect, endpoints, origins } = setup;
   const { apiParams, tenants, forwardCaller } = dialect;
   const apiHeaders = Object.entries(lowerCased(dialect.apiHeaders));
@@ -26,7 +26,7 @@ export function createPresenter(name: string, setup: Setup): Presenter {
   const postOnly = JSON.stringify([apiParams]).includes('{clientSecret}');
   const tenantHeader = tenants?.header.toLowerCase();
   const nonces = new Map<string, string>();
-  const homes = dialect.apiOrigin ? homesOf(setup) : [];
+  const serverOrigins = dialect.apiOrigin ? authServerOrigins(setup) : [];
 
   return ({ accessToken, dpopKey, apiOrigin }, call, tenant) => {
     const url = toPublic(origins, call.url);
@@ -50,8 +50,9 @@ export function createPresenter(name: string, setup: Setup): Presenter {
     }
 
     const params = apiParams && mapValues(apiParams, (template) => fill(template, values));
-    const home = apiOrigin && homes.find((origin) => url.startsWith(`${origin}/`));
-    const origin = home && home !== apiOrigin ? apiOrigin : undefined;
+    const addressedOrigin =
+      apiOrigin && serverOrigins.find((origin) => url.startsWith(`${origin}/`));
+    const origin = addressedOrigin && addressedOrigin !== apiOrigin ? apiOrigin : undefined;
     if (!dpopKey) return { headers, params, origin };
 
     const target = { method: call.method, url: moveTo(origin, url) };

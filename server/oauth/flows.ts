@@ -49,7 +49,7 @@ function oauthFlows(server: AuthServer): Flows {
 
     async appCredential(call) {
       const tokens = await app.get().catch(throwBlockedAsOutage);
-      const credential = await server.present(tokens, call);
+      const credential = await server.credentialFor(tokens, call);
       return {
         ...credential,
         refused: (headers) => credential.refused?.(headers) || app.discard(tokens),

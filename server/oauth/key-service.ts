@@ -39,11 +39,11 @@ export function keyFlows(server: AuthServer, key: KeyDialect): Flows {
       if (!returnedAs) return unsupported();
       // The service has no state parameter, so the state rides in the return addresses.
       const url = new URL(await server.endpoint('authorization'));
-      const back = new URL(redirectUri);
-      back.searchParams.set('state', state);
-      url.searchParams.set('success', back.href);
-      back.searchParams.set('error', 'access_denied');
-      url.searchParams.set('failure', back.href);
+      const returnUrl = new URL(redirectUri);
+      returnUrl.searchParams.set('state', state);
+      url.searchParams.set('success', returnUrl.href);
+      returnUrl.searchParams.set('error', 'access_denied');
+      url.searchParams.set('failure', returnUrl.href);
       return { url: url.href, proof: {} };
     },
 
@@ -56,8 +56,8 @@ export function keyFlows(server: AuthServer, key: KeyDialect): Flows {
         );
       }
       const returned = response.get(returnedAs);
-      const left = [...response.keys()].some((param) => /^error$|unsubscribed$/.test(param));
-      if (!returned || left) {
+      const declined = [...response.keys()].some((param) => /^error$|unsubscribed$/.test(param));
+      if (!returned || declined) {
         throw new CloakroomError('access_denied', `The user did not subscribe at "${name}".`);
       }
       return tryKey(server, key, returned);
@@ -92,9 +92,9 @@ async function tryKey(server: AuthServer, key: KeyDialect, accessToken: string):
     url,
     method: key.checkMethod,
   }).catch((error: unknown) => {
-    const verdict = asInvalidKey(error, name);
-    if (!(verdict instanceof Refusal)) throw verdict;
-    const { code, status, retryAfter } = verdict;
+    const failure = asInvalidKey(error, name);
+    if (!(failure instanceof Refusal)) throw failure;
+    const { code, status, retryAfter } = failure;
     throw new CloakroomError(
       code,
       `The API of "${name}" answered ${status} when the key was tried.`,

@@ -1,7 +1,7 @@
 type Method = (...args: never[]) => Promise<unknown>;
 
 /** Gives the methods of an object that is made only when one of them is first called. */
-export function deferred<T extends Record<keyof T, Method>>(
+export function lazyMethods<T extends Record<keyof T, Method>>(
   make: () => Promise<T>,
 ): <Name extends keyof T>(name: Name) => T[Name] {
   let made: Promise<T> | undefined;

@@ -4,19 +4,19 @@ import type { Audience } from '../config/api.js';
 import { toInternal } from '../config/internal-url.js';
 import type { ProviderConfig } from '../config/provider-fields.js';
 import { resolveSetup } from '../config/setup.js';
-import { createPresenter } from './credential.js';
+import { createCredentialBuilder } from './credential.js';
 import { callbackRefusal } from './dialects/refusal.js';
-import { deferred } from './lazy-methods.js';
+import { lazyMethods } from './lazy-methods.js';
 import { isIssuedTo, registrationOf } from './registration.js';
 import { isForAnApi, isMisdirected } from './token-audience.js';
 import type { Provider, ProviderLimits } from './types.js';
 
 /** What the rest of the configuration says of a provider. */
-interface Uses {
+interface ProviderContext {
   /** The `target` of its entry in `apis`, so that a pasted key is tried where it will be used. */
   apiTarget?: string;
   audiences?: Audience[];
-  usualCallback?: string;
+  defaultRedirectUri?: string;
 }
 
 /** Calls nobody and loads no protocol code: both wait for the first login or refresh. */
@@ -24,16 +24,18 @@ export function createProvider(
   name: string,
   config: ProviderConfig,
   limits: ProviderLimits,
-  { apiTarget, audiences = [], usualCallback }: Uses = {},
+  { apiTarget, audiences = [], defaultRedirectUri }: ProviderContext = {},
 ): Provider {
-  const setup = { ...resolveSetup(config, apiTarget), audiences, usualCallback };
+  const setup = { ...resolveSetup(config, apiTarget), audiences, defaultRedirectUri };
   const { exposeToken, identity, deviceLogin, loginParams, optionalScopes, redirectUri, dialect } =
     setup;
   // One API's target does not move another, which has none.
   const { apis } = apiTarget ? resolveSetup(config) : setup;
-  const parties = registrationOf(setup);
-  const present = createPresenter(name, setup);
-  const flow = deferred(async () => (await import('./flows.js')).createFlows(name, setup, limits));
+  const registration = registrationOf(setup);
+  const credentialFor = createCredentialBuilder(name, setup);
+  const flow = lazyMethods(async () =>
+    (await import('./flows.js')).createFlows(name, setup, limits),
+  );
 
   return {
     name,
@@ -44,11 +46,11 @@ export function createProvider(
     optionalScopes,
     audiences,
     dialect,
-    registration: parties,
+    registration,
     redirectUri,
     apis: mapValues(apis, (address) => toInternal(setup.origins, address)),
 
-    issued: (grant) => isIssuedTo(parties, grant, setup),
+    issued: (grant) => isIssuedTo(registration, grant, setup),
     refusalIn: (response) => callbackRefusal(name, setup, response),
     misdirected: (accessToken, audience) => isMisdirected(accessToken, audience, setup),
     isForAnApi: (grant) => isForAnApi(grant, setup),
@@ -60,7 +62,7 @@ export function createProvider(
           `The connection to "${name}" has no tenant to act for.`,
         );
       }
-      return present(tokens, call, tenant);
+      return credentialFor(tokens, call, tenant);
     },
 
     startLogin: flow('startLogin'),

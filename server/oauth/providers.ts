@@ -10,16 +10,16 @@ import type { Provider } from './types.js';
 export class Providers {
   readonly all: Provider[];
 
-  constructor(whole: Config) {
-    const { providers, apis, limits } = whole;
-    this.all = Object.entries(providers).map(([name, config]) => {
-      const own = Object.values(apis).filter(
+  constructor(config: Config) {
+    const { providers, apis, limits } = config;
+    this.all = Object.entries(providers).map(([name, providerConfig]) => {
+      const ownApis = Object.values(apis).filter(
         ({ provider = name, credential }) => provider === name && credential !== 'none',
       );
-      return createProvider(name, config, limits, {
-        apiTarget: own.find((api) => api.target)?.target,
-        audiences: own.flatMap((api) => audienceOf(api) ?? []),
-        usualCallback: redirectUriOf(siteOf(whole), { name }),
+      return createProvider(name, providerConfig, limits, {
+        apiTarget: ownApis.find((api) => api.target)?.target,
+        audiences: ownApis.flatMap((api) => audienceOf(api) ?? []),
+        defaultRedirectUri: redirectUriOf(siteOf(config), { name }),
       });
     });
   }

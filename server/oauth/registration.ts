@@ -10,8 +10,8 @@ const WELL_KNOWN = /\/\.well-known\/(?:openid-configuration|oauth-authorization-
 export function registrationOf({ clientId, issuer, endpoints }: Setup): ClientRegistration {
   return withoutUndefined({
     clientId,
-    issuer: tidy(issuer ?? endpoints.discovery?.replace(WELL_KNOWN, '')),
-    endpoint: tidy(endpoints.token ?? URL.parse(endpoints.api ?? '')?.origin),
+    issuer: normalizeUrl(issuer ?? endpoints.discovery?.replace(WELL_KNOWN, '')),
+    endpoint: normalizeUrl(endpoints.token ?? URL.parse(endpoints.api ?? '')?.origin),
   });
 }
 
@@ -23,7 +23,7 @@ export function isIssuedTo(
 ): boolean {
   if (parties) {
     if (parties.clientId !== ours.clientId) return false;
-    return isSameServer(parties, ours) || isSameServer(fromOutside(parties, setup), ours);
+    return isSameServer(parties, ours) || isSameServer(withPublicOrigins(parties, setup), ours);
   }
   const { iss, aud } = peek(tokens.idToken);
   if (typeof iss !== 'string') return true;
@@ -31,7 +31,7 @@ export function isIssuedTo(
 }
 
 /** Before `internalUrl` was set, the configuration may have named the provider by that address. */
-function fromOutside(
+function withPublicOrigins(
   { issuer, endpoint }: ClientRegistration,
   { origins }: Setup,
 ): ClientRegistration {
@@ -50,7 +50,11 @@ function isSameServer(a: ClientRegistration, b: ClientRegistration): boolean {
 }
 
 function mayBeIssuer(named: string, { issuer, dialect }: Setup): boolean {
-  if (!issuer || tidy(named) === tidy(issuer) || dialect.issuerAliases?.includes(named))
+  if (
+    !issuer ||
+    normalizeUrl(named) === normalizeUrl(issuer) ||
+    dialect.issuerAliases?.includes(named)
+  )
     return true;
   // A multi-tenant server signs with the tenant's id, however the configuration names the tenant.
   return Boolean(dialect.issuerTenantClaim) && isTenantOf(issuer, named);
@@ -64,6 +68,6 @@ export function isTenantOf(issuer: string, named: string): boolean {
   return actual?.origin === expected.origin || (actual !== null && actual.origin === byId);
 }
 
-function tidy(address: string | undefined): string | undefined {
+function normalizeUrl(address: string | undefined): string | undefined {
   return URL.parse(address ?? '')?.href.replace(/\/$/, '');
 }

@@ -7,7 +7,7 @@ import { toInternal, type ProviderOrigins } from '../config/internal-url.js';
 import { outboundProxyFor } from '../config/outbound-proxy.js';
 import type { ProviderLimits } from './types.js';
 
-export interface Outgoing {
+interface OutboundRequest {
   /** What to call it in an error, such as `The token endpoint of "main"`. */
   label: string;
   url: string;
@@ -31,22 +31,22 @@ export interface Reply {
 const agents = new Agents({});
 
 /** Failures that another address may cure, unlike a slow answer or a bad certificate. */
-const NOBODY_THERE = /ENOTFOUND|EAI_|REFUSED|UNREACH|CONNECT_TIMEOUT|ETIMEDOUT/i;
+const UNREACHABLE = /ENOTFOUND|EAI_|REFUSED|UNREACH|CONNECT_TIMEOUT|ETIMEDOUT/i;
 
 /** Calls a provider at a public address, by way of `internalUrl` where that stands for it. */
-export type Send = (request: Outgoing, timeoutSeconds?: number) => Promise<Reply>;
+export type Send = (request: OutboundRequest, timeoutSeconds?: number) => Promise<Reply>;
 
 export function createSender(origins: ProviderOrigins | undefined, limits: ProviderLimits): Send {
   return async (request, providerTimeoutSeconds = limits.providerTimeoutSeconds) => {
     const url = toInternal(origins, request.url);
-    const isInside = url !== request.url;
-    const headers = { ...(isInside && forwardedFor(request.url)), ...request.headers };
+    const isInternal = url !== request.url;
+    const headers = { ...(isInternal && forwardedFor(request.url)), ...request.headers };
     try {
       return await fetchReply({ ...request, url, headers }, { ...limits, providerTimeoutSeconds });
     } catch (error) {
       if (!hasCode(error, 'provider_unavailable')) throw error;
-      if (!isInside && !NOBODY_THERE.test(error.message)) throw error;
-      const hint = isInside
+      if (!isInternal && !UNREACHABLE.test(error.message)) throw error;
+      const hint = isInternal
         ? 'It was called at "internalUrl".'
         : 'If this server must use another address than browsers do, set "internalUrl".';
       throw new CloakroomError(error.code, `${error.message} ${hint}`);
@@ -65,13 +65,13 @@ function forwardedFor(address: string): Record<string, string> {
 }
 
 /** The only way out to a provider: bounded in time and size, and never redirected. */
-async function fetchReply(request: Outgoing, limits: ProviderLimits): Promise<Reply> {
+async function fetchReply(request: OutboundRequest, limits: ProviderLimits): Promise<Reply> {
   const { label, url, method = 'GET', body } = request;
   const signal = AbortSignal.timeout(Math.ceil(limits.providerTimeoutSeconds * 1000));
   const headers = { accept: 'application/json', 'user-agent': 'cloakroom-bff', ...request.headers };
   const proxy = outboundProxyFor(url);
   const attempt = (): Promise<Response> =>
-    fetchBy(proxy, url, { method, headers, body, signal, redirect: 'manual' });
+    fetchVia(proxy, url, { method, headers, body, signal, redirect: 'manual' });
   try {
     const response = await attempt().catch((error) =>
       isRepeatable(request) && wasClosed(error) ? attempt() : Promise.reject(error),
@@ -87,7 +87,7 @@ async function fetchReply(request: Outgoing, limits: ProviderLimits): Promise<Re
 }
 
 /** Where the way is direct this is the host's own `fetch`, so that its tracing and its mocks apply. */
-async function fetchBy(
+async function fetchVia(
   proxy: OutboundProxy | undefined,
   url: string,
   init: RequestInit,
@@ -101,11 +101,11 @@ async function fetchBy(
 }
 
 /** Metadata and keys. A call that names its method may spend a token, even if that is GET. */
-function isRepeatable({ method }: Outgoing): boolean {
+function isRepeatable({ method }: OutboundRequest): boolean {
   return method === undefined;
 }
 
-async function read(response: Response, request: Outgoing, limit: number): Promise<Reply> {
+async function read(response: Response, request: OutboundRequest, limit: number): Promise<Reply> {
   const { status, headers } = response;
   const chunks: Uint8Array[] = [];
   let size = 0;

@@ -165,7 +165,7 @@ export interface Provider {
    * Does nothing where the provider has no revocation. It may take several calls: after each,
    * `onProgress` gets the tokens that are left, which any later try must use instead.
    */
-  revoke(tokens: Tokens, onProgress?: (left: Tokens) => Promise<unknown>): Promise<void>;
+  revoke(tokens: Tokens, onProgress?: (remaining: Tokens) => Promise<unknown>): Promise<void>;
 
   logoutUrl(tokens: Tokens, returnTo: string): Promise<string | undefined>;
   /** Throws `invalid_request` for a token that fails any check. */

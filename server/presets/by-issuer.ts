@@ -2,24 +2,24 @@
 import { presets, type PresetName } from './index.js';
 import { USER_SCOPES, type Preset } from './preset.js';
 
-interface Likeness {
+interface KnownIssuer {
   preset: PresetName;
   /** Tried on the issuer's host and path, with no final slash. */
   pattern: RegExp;
   /** Where the preset's would take something from, or ask more of, a client that already works. */
   scopes?: string[];
   /** Whether the preset's client authentication is the only one that the vendor takes. */
-  onlyAuth?: boolean;
+  requiresClientAuth?: boolean;
 }
 
-const LIKENESSES: Likeness[] = [
+const KNOWN_ISSUERS: KnownIssuer[] = [
   { preset: 'entra-b2c', pattern: /^[\w-]+\.b2clogin\.com\// },
   { preset: 'entra-external', pattern: /^[\w-]+\.ciamlogin\.com\// },
   { preset: 'entra', pattern: /^login\.(partner\.)?microsoftonline\.(com|us|cn)\/[^/]+\/v2\.0$/ },
   { preset: 'entra', pattern: /^[^/]+\/[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}\/v2\.0$/i },
   { preset: 'adfs', pattern: /^[^/]+\/adfs$/ },
   { preset: 'adobe', pattern: /^ims-na1\.adobelogin\.com(\/ims)?$/ },
-  { preset: 'apple', pattern: /^appleid\.apple\.com$/, onlyAuth: true },
+  { preset: 'apple', pattern: /^appleid\.apple\.com$/, requiresClientAuth: true },
   { preset: 'auth0', pattern: /^[\w.-]+\.auth0\.com$/ },
   { preset: 'authentik', pattern: /\/application\/o\/[^/]+$/ },
   { preset: 'cognito', pattern: /^cognito-idp\.[\w-]+\.amazonaws\.com\// },
@@ -30,34 +30,34 @@ const LIKENESSES: Likeness[] = [
     preset: 'line',
     pattern: /^access\.line\.me$/,
     scopes: ['openid', 'profile', 'email'],
-    onlyAuth: true,
+    requiresClientAuth: true,
   },
-  { preset: 'linkedin', pattern: /^www\.linkedin\.com\/oauth$/, onlyAuth: true },
+  { preset: 'linkedin', pattern: /^www\.linkedin\.com\/oauth$/, requiresClientAuth: true },
   { preset: 'okta', pattern: /^[\w.-]+\.(okta|oktapreview|okta-emea)\.com(\/|$)/ },
   { preset: 'salesforce', pattern: /^[\w.-]+\.salesforce\.com$/, scopes: USER_SCOPES },
   { preset: 'slack', pattern: /^slack\.com$/ },
-  { preset: 'twitch', pattern: /^id\.twitch\.tv\/oauth2$/, onlyAuth: true },
+  { preset: 'twitch', pattern: /^id\.twitch\.tv\/oauth2$/, requiresClientAuth: true },
   { preset: 'xero', pattern: /^identity\.xero\.com$/ },
   { preset: 'zitadel', pattern: /^[\w.-]+\.zitadel\.cloud$/ },
 ];
 
 /** `address` is an issuer or its discovery document, and `scopes` are the operator's own. */
-export function presetAt(
+export function presetForIssuer(
   address: string | undefined,
   scopes: string[] = [],
 ): (Preset & { name: PresetName }) | undefined {
   const url = URL.parse(address ?? '');
-  const place = url && url.host + url.pathname.replace(/\/(\.well-known\/[\w-]+)?$/, '');
-  const likeness = place && LIKENESSES.find(({ pattern }) => pattern.test(place));
-  if (!likeness) return undefined;
+  const hostAndPath = url && url.host + url.pathname.replace(/\/(\.well-known\/[\w-]+)?$/, '');
+  const known = hostAndPath && KNOWN_ISSUERS.find(({ pattern }) => pattern.test(hostAndPath));
+  if (!known) return undefined;
 
-  const { settings, issuer, endpoints, apis, ...preset }: Preset = presets[likeness.preset];
+  const { settings, issuer, endpoints, apis, ...preset }: Preset = presets[known.preset];
   const dialect = { ...preset.dialect };
   // A client may be registered for the method that discovery has led it to use.
-  if (!likeness.onlyAuth) delete dialect.clientAuth;
+  if (!known.requiresClientAuth) delete dialect.clientAuth;
   // While the token is for no other API, reading the profile is harmless, and pages may rely on it.
   if (dialect.profile === false && scopes.every((scope) => USER_SCOPES.includes(scope))) {
     delete dialect.profile;
   }
-  return { ...preset, name: likeness.preset, scopes: likeness.scopes ?? preset.scopes, dialect };
+  return { ...preset, name: known.preset, scopes: known.scopes ?? preset.scopes, dialect };
 }

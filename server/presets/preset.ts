@@ -24,7 +24,7 @@ export interface Setting {
   /** The value as it fills a template, or nothing if it is not one of this kind. */
   read(given: string): string | undefined;
   /** What to say of a value that is not. */
-  demand: string;
+  requirement: string;
   default?: string;
 }
 
@@ -53,11 +53,11 @@ export const host: Setting = {
     const isBase = /^https?:\/\/[\w.:[\]-]+(\/[\w.~-]+)*$/.test(base) && URL.canParse(base);
     return isBase ? base : undefined;
   },
-  demand: 'must be a host name such as id.example.com, or an address with no query',
+  requirement: 'must be a host name such as id.example.com, or an address with no query',
 };
 
 /** One segment of a path, or one label of a host name. */
 export const segment: Setting = {
   read: (given) => (/^\w[\w.-]*$/.test(given) ? given : undefined),
-  demand: 'must be letters, digits, ".", "-" or "_"',
+  requirement: 'must be letters, digits, ".", "-" or "_"',
 };

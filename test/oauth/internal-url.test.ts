@@ -17,10 +17,10 @@ import {
 /** Nothing listens at the public address, so any call that goes there fails. */
 async function start(names: 'public' | 'mixed' | 'internal', config = {}) {
   const idp = await startIdp();
-  const outside = `http://127.0.0.1:${await freePort()}`;
+  const publicOrigin = `http://127.0.0.1:${await freePort()}`;
   idp.intercept('discovery', async ({ proceed }) => {
     const { body } = await proceed();
-    const all = JSON.parse(JSON.stringify(body).replaceAll(idp.issuer, outside));
+    const all = JSON.parse(JSON.stringify(body).replaceAll(idp.issuer, publicOrigin));
     const { issuer, authorization_endpoint } = all;
     return {
       body: { public: all, mixed: { ...body, issuer, authorization_endpoint }, internal: body }[
@@ -28,46 +28,46 @@ async function start(names: 'public' | 'mixed' | 'internal', config = {}) {
       ],
     };
   });
-  if (names !== 'internal') idp.options.idTokenClaims.iss = outside;
+  if (names !== 'internal') idp.options.idTokenClaims.iss = publicOrigin;
   const provider = providerOf({
     ...idp.config,
-    issuer: outside,
+    issuer: publicOrigin,
     internalUrl: idp.issuer,
     ...config,
   });
 
   async function signIn() {
     const { url, proof } = await provider.startLogin(request);
-    expect(new URL(url).origin).toBe(outside);
-    const page = await fetch(url.replace(outside, idp.issuer), { redirect: 'manual' });
+    expect(new URL(url).origin).toBe(publicOrigin);
+    const page = await fetch(url.replace(publicOrigin, idp.issuer), { redirect: 'manual' });
     const response = new URL(page.headers.get('location') ?? '').searchParams;
     // The browser met the provider under its public name.
-    response.set('iss', outside);
+    response.set('iss', publicOrigin);
     return provider.finishLogin({ ...request, proof, response, caller });
   }
-  return { idp, outside, provider, signIn };
+  return { idp, publicOrigin, provider, signIn };
 }
 
 describe.each(['public', 'mixed', 'internal'] as const)(
   'where the metadata has %s names',
   (names) => {
-    test('every call goes inside, and every address for a browser is public', async () => {
-      const { idp, outside, provider, signIn } = await start(names);
+    test('every call goes to the internal origin, and every address for a browser is public', async () => {
+      const { idp, publicOrigin, provider, signIn } = await start(names);
       const grant = await signIn();
       expect(grant.user).toEqual(idp.user);
       const tokens = await provider.refresh(grant, caller);
-      expect(await provider.logoutUrl(tokens, 'https://app.example.com/')).toMatch(outside);
-      const { verificationUri, verificationUriComplete = outside } =
+      expect(await provider.logoutUrl(tokens, 'https://app.example.com/')).toMatch(publicOrigin);
+      const { verificationUri, verificationUriComplete = publicOrigin } =
         await provider.startDevice(caller);
       for (const address of [verificationUri, verificationUriComplete])
-        expect(address).toMatch(outside);
+        expect(address).toMatch(publicOrigin);
       await provider.revoke(tokens);
 
       expect(idp.introspect(tokens.accessToken)).toBeUndefined();
-      expect(provider.registration.issuer).toBe(outside);
+      expect(provider.registration.issuer).toBe(publicOrigin);
       const own = idp.calls.filter(({ endpoint }) => endpoint !== 'authorization');
       expect(new Set(own.map(({ headers }) => headers['x-forwarded-host']))).toEqual(
-        new Set([new URL(outside).host]),
+        new Set([new URL(publicOrigin).host]),
       );
     });
 
@@ -78,12 +78,12 @@ describe.each(['public', 'mixed', 'internal'] as const)(
       'an assertion for the %s, and a DPoP proof, name the public address',
       async (assertionAudience, path) => {
         const config = { privateKey: PRIVATE_KEY, dpop: true, dialect: { assertionAudience } };
-        const { idp, outside, signIn } = await start(names, config);
+        const { idp, publicOrigin, signIn } = await start(names, config);
         idp.intercept('token', () => ({ body: { access_token: 'a1', token_type: 'DPoP' } }));
         await failureOf(signIn());
         const { params, headers } = idp.calls.find(({ endpoint }) => endpoint === 'token');
-        expect(peek(params.client_assertion).aud).toBe(outside + path);
-        expect(peek(headers.dpop).htu).toBe(`${outside}/token`);
+        expect(peek(params.client_assertion).aud).toBe(publicOrigin + path);
+        expect(peek(headers.dpop).htu).toBe(`${publicOrigin}/token`);
       },
     );
   },
@@ -117,14 +117,14 @@ test("a preset's API on the provider's host is reached there too", () => {
 });
 
 test('an unreachable provider names the setting, and plain HTTP has to be allowed', async () => {
-  const { idp, outside } = await start('public');
+  const { idp, publicOrigin } = await start('public');
   const { message } = await failureOf(
-    providerOf({ ...idp.config, issuer: outside }).startLogin(request),
+    providerOf({ ...idp.config, issuer: publicOrigin }).startLogin(request),
   );
   expect(message).toMatch(/ECONNREFUSED.*set "internalUrl"/);
 
   const main = { ...idp.config, internalUrl: 'http://keycloak:8080' };
-  expect(() => parseConfig({ publicUrl: outside, secrets: [SECRET], providers: { main } })).toThrow(
-    /internalUrl.*allowInsecureHttp/,
-  );
+  expect(() =>
+    parseConfig({ publicUrl: publicOrigin, secrets: [SECRET], providers: { main } }),
+  ).toThrow(/internalUrl.*allowInsecureHttp/);
 });

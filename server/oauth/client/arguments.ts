@@ -3,14 +3,14 @@ import { z } from 'zod';
 import { CloakroomError } from '../../../shared/errors.js';
 import { mapValues, withoutUndefined } from '../../base/data.js';
 import { headerMap } from '../../base/header-map.js';
-import { isTimeout, TIMEOUT_DEMAND } from './timeout.js';
+import { isTimeout, TIMEOUT_REQUIREMENT } from './timeout.js';
 
 export const text = z.string().min(1);
 const address = z.string().refine(URL.canParse, 'must be an absolute address');
 const scopes = z.array(text, 'must be a list of scopes').optional();
 
 /** Parameters to add. The `reserved` ones come from elsewhere, which their values name. */
-function paramsBut(
+function paramsExcept(
   reserved: Record<string, string> = {},
 ): z.ZodType<Record<string, string> | undefined> {
   return z
@@ -29,25 +29,25 @@ function paramsBut(
     .optional();
 }
 
-const OWN = 'the client sets it';
+const SET_BY_CLIENT = 'the client sets it';
 const call = {
   headers: headerMap.optional(),
-  timeoutSeconds: z.number().refine(isTimeout, TIMEOUT_DEMAND).optional(),
+  timeoutSeconds: z.number().refine(isTimeout, TIMEOUT_REQUIREMENT).optional(),
 };
 
-export const anyParams = paramsBut({ grant_type: OWN });
+export const anyParams = paramsExcept({ grant_type: SET_BY_CLIENT });
 
 export const loginOptions = z.strictObject({
   ...call,
   redirectUri: address,
   state: text.optional(),
   scopes,
-  params: paramsBut({
+  params: paramsExcept({
     redirect_uri: 'pass redirectUri',
     response_mode: 'set responseMode',
-    nonce: OWN,
-    code_challenge: OWN,
-    code_challenge_method: OWN,
+    nonce: SET_BY_CLIENT,
+    code_challenge: SET_BY_CLIENT,
+    code_challenge_method: SET_BY_CLIENT,
   }),
 });
 
@@ -68,7 +68,12 @@ export const pendingLogin = z.object(
 
 export const codeOptions = z.strictObject({
   ...call,
-  params: paramsBut({ grant_type: OWN, code: OWN, code_verifier: OWN, redirect_uri: OWN }),
+  params: paramsExcept({
+    grant_type: SET_BY_CLIENT,
+    code: SET_BY_CLIENT,
+    code_verifier: SET_BY_CLIENT,
+    redirect_uri: SET_BY_CLIENT,
+  }),
 });
 
 export const grantOptions = z.strictObject({ ...call, scopes, params: anyParams });
@@ -76,13 +81,13 @@ export const grantOptions = z.strictObject({ ...call, scopes, params: anyParams 
 export const refreshOptions = z.strictObject({
   ...call,
   scopes,
-  params: paramsBut({ grant_type: OWN, refresh_token: OWN }),
+  params: paramsExcept({ grant_type: SET_BY_CLIENT, refresh_token: SET_BY_CLIENT }),
 });
 
 export const revokeOptions = z.strictObject({
   ...call,
   only: z.enum(['access_token', 'refresh_token']).optional(),
-  params: paramsBut({ token: OWN }),
+  params: paramsExcept({ token: SET_BY_CLIENT }),
 });
 
 export const apiCall = z.object({

@@ -9,7 +9,7 @@ import { finishCodeFlow } from '../protocol/code-flow.js';
 import { startCodeFlow } from '../protocol/login-request.js';
 import { refresh } from '../protocol/refresh.js';
 import { revokeAll, revokeOne } from '../protocol/revocation.js';
-import { grantOf, requestTokens } from '../protocol/tokens.js';
+import { grantCall, requestTokens } from '../protocol/tokens.js';
 import type { ProviderLimits } from '../types.js';
 import { wholeGrant } from '../whole-grant.js';
 import * as args from './arguments.js';
@@ -36,11 +36,11 @@ export function createCalls(
       throw new CloakroomError('unsupported', 'The password grant needs allowPasswordGrant: true.');
     }
     const wanted = scopes ?? setup.scopes ?? [];
-    const ask = grantOf(type, {
+    const sendGrant = grantCall(type, {
       ...server.scopeParam(wanted),
       ...read('params', args.anyParams, fields),
     });
-    return (await requestTokens(server, 'grant', { ...call, scopes: wanted }, ask)).tokens;
+    return (await requestTokens(server, 'grant', { ...call, scopes: wanted }, sendGrant)).tokens;
   };
 
   return {
@@ -109,12 +109,12 @@ export function createCalls(
       refresh(
         server,
         app,
-        readTokens(tokens, { partly: true }),
+        readTokens(tokens, { partial: true }),
         read('options', args.refreshOptions, options),
       ),
 
     async revoke(given, options = {}) {
-      const tokens = readTokens(given, { partly: true });
+      const tokens = readTokens(given, { partial: true });
       const { only, ...call } = read('options', args.revokeOptions, options);
       await server.endpoint('revocation');
       await (only
@@ -123,7 +123,7 @@ export function createCalls(
     },
 
     headers: async (tokens, call) =>
-      (await server.present(readTokens(tokens), read('call', args.apiCall, call))).headers,
+      (await server.credentialFor(readTokens(tokens), read('call', args.apiCall, call))).headers,
   };
 }
 

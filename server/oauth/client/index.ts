@@ -6,9 +6,9 @@ import type { ProviderConfig } from '../../config/provider-fields.js';
 import { providerAddresses, providerSchema } from '../../config/provider.js';
 import { resolveSetup, type Setup } from '../../config/setup.js';
 import { mergeDialects } from '../../presets/dialect.js';
-import { deferred } from '../lazy-methods.js';
+import { lazyMethods } from '../lazy-methods.js';
 import { readTokens, restore } from './stored.js';
-import { isTimeout, TIMEOUT_DEMAND } from './timeout.js';
+import { isTimeout, TIMEOUT_REQUIREMENT } from './timeout.js';
 import type { OAuthClient, OAuthClientOptions } from './types.js';
 
 export type { Tokens } from '../../base/grant.js';
@@ -23,7 +23,7 @@ export function createOAuthClient(options: OAuthClientOptions): OAuthClient {
   const name =
     config.preset ?? URL.parse(setup.issuer ?? setup.endpoints.token ?? '')?.host ?? 'provider';
   const limits = { providerTimeoutSeconds: timeoutSeconds, providerReplyBytes: MAX_REPLY_BYTES };
-  const call = deferred(async () =>
+  const call = lazyMethods(async () =>
     (await import('./calls.js')).createCalls(name, setup, limits, allowPasswordGrant),
   );
 
@@ -41,7 +41,7 @@ export function createOAuthClient(options: OAuthClientOptions): OAuthClient {
       if (typeof windowSeconds !== 'number' || Number.isNaN(windowSeconds)) {
         throw new CloakroomError('invalid_request', 'windowSeconds: must be a number');
       }
-      return isExpired(readTokens(tokens, { partly: true }), windowSeconds);
+      return isExpired(readTokens(tokens, { partial: true }), windowSeconds);
     },
   };
 }
@@ -70,7 +70,7 @@ function readOptions(options: OAuthClientOptions): {
         .filter(([, url]) => isInsecure(url) && !allowInsecureHttp)
         .map(([path]) => `${path.join('.')}: plain HTTP needs a loopback host or allowInsecureHttp`)
     : error.issues.map(({ path, message }) => `${path.join('.') || 'options'}: ${message}`);
-  if (!isTimeout(timeoutSeconds)) problems.push(`timeoutSeconds: ${TIMEOUT_DEMAND}`);
+  if (!isTimeout(timeoutSeconds)) problems.push(`timeoutSeconds: ${TIMEOUT_REQUIREMENT}`);
   for (const [name, value] of Object.entries({ allowInsecureHttp, allowPasswordGrant })) {
     // As text, "false" would turn it on.
     if (typeof value !== 'boolean') problems.push(`${name}: must be true or false`);

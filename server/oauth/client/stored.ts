@@ -7,7 +7,7 @@ import type { Setup } from '../../config/setup.js';
 import { trustedOrigin } from '../dialects/api-origin.js';
 import {
   EXTRA,
-  moment,
+  parseTime,
   splitScopes,
   toStandardReply,
   UNVERIFIED_ID_TOKEN,
@@ -47,13 +47,13 @@ export function restore(stored: unknown, setup: Setup): Tokens {
 }
 
 /** Checks an argument. With `partly`, the access token may be missing, as a refresh needs none. */
-export function readTokens(given: unknown, { partly = false } = {}): Tokens {
+export function readTokens(given: unknown, { partial = false } = {}): Tokens {
   if (isJson(given) && !('access_token' in given || 'refresh_token' in given)) {
     // A database's row has null, or empty text, for what the provider did not give.
     const held = Object.fromEntries(
       Object.entries(given).filter(([, value]) => value != null && value !== ''),
     );
-    const tokens = tokensSchema().safeParse(partly ? { accessToken: '-', ...held } : held).data;
+    const tokens = tokensSchema().safeParse(partial ? { accessToken: '-', ...held } : held).data;
     if (tokens) return { ...held, ...tokens, ...(!held.accessToken && { accessToken: '' }) };
   }
   const message = 'tokens: must be what this client gave. Pass stored ones through restore.';
@@ -65,7 +65,7 @@ function fromReply(stored: Json, setup: Setup): Json {
   const { dialect } = setup;
   const reply = toStandardReply(stored, 'code', dialect);
   const extra = reply[EXTRA] as Json;
-  const obtainedAt = moment(stored.created_at ?? stored.issued_at) ?? Date.now();
+  const obtainedAt = parseTime(stored.created_at ?? stored.issued_at) ?? Date.now();
   const seconds = reply.expires_in as number | undefined;
   return withoutUndefined({
     accessToken: reply.access_token,
@@ -74,7 +74,7 @@ function fromReply(stored: Json, setup: Setup): Json {
     scopes: splitScopes(asText(reply.scope) ?? '', dialect.scopeSeparator),
     obtainedAt,
     expiresAt:
-      reply.expires_at ?? moment(stored.expiry_date) ?? (seconds && obtainedAt + seconds * 1000),
+      reply.expires_at ?? parseTime(stored.expiry_date) ?? (seconds && obtainedAt + seconds * 1000),
     apiOrigin: dialect.apiOrigin && trustedOrigin(pick(extra, dialect.apiOrigin.field), setup),
     extra: Object.keys(extra).length > 0 ? extra : undefined,
   });

@@ -25,7 +25,7 @@ export interface CallOptions {
   timeoutSeconds?: number;
 }
 
-export interface Exchange extends CallOptions {
+export interface RequestOptions extends CallOptions {
   caller?: Caller;
   /** Laid over the standard request's parameters, after client authentication. */
   params?: Record<string, string>;
@@ -45,7 +45,7 @@ interface Destination {
 }
 
 /** As much of an authorization server as its dialect needs. */
-interface Speaker {
+interface DialectServer {
   setup: Setup;
   send: Send;
   scopes(): Promise<string[]>;
@@ -54,9 +54,9 @@ interface Speaker {
 
 /** Stands in for `fetch` when openid-client makes a request. Throws the provider's refusal. */
 export async function fetchInDialect(
-  server: Speaker,
+  server: DialectServer,
   { step, label, url, endpoint }: Destination,
-  exchange: Exchange,
+  options: RequestOptions,
   request: CustomFetchOptions,
 ): Promise<Response> {
   const { dialect, clientSecret } = server.setup;
@@ -65,20 +65,20 @@ export async function fetchInDialect(
   const repeated = shape.repeat?.includes('scope') && !params.has('scope');
   if (repeated) addParams(params, server.scopeParam(await server.scopes()));
   addParams(params, shape.params);
-  for (const [name, value] of Object.entries(exchange.params ?? {})) params.set(name, value);
+  for (const [name, value] of Object.entries(options.params ?? {})) params.set(name, value);
   const encoded = encodeBody(toDialectParams(params, shape), shape.bodyFormat);
   const { authorization, dpop } = request.headers;
   const headers = {
     ...(authorization && { authorization }),
     ...(dpop && { dpop }),
     ...encoded.headers,
-    ...(dialect.forwardCaller && exchange.caller && callerHeaders(exchange.caller)),
+    ...(dialect.forwardCaller && options.caller && callerHeaders(options.caller)),
     ...shape.headers,
-    ...lowerCased(exchange.headers),
+    ...lowerCased(options.headers),
   };
   const reply = await server.send(
     { label, url, method: shape.method ?? 'POST', headers, body: encoded.body },
-    exchange.timeoutSeconds,
+    options.timeoutSeconds,
   );
 
   const sent = [...params].filter(([name]) => !PUBLIC_PARAM.test(name));
@@ -86,7 +86,7 @@ export async function fetchInDialect(
     clientSecret,
     authorization?.split(' ')[1],
     ...sent.map(([, value]) => value),
-    ...(exchange.secrets ?? []),
+    ...(options.secrets ?? []),
   ];
   const refusal = refusalIn(reply, {
     label,

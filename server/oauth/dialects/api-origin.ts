@@ -2,7 +2,7 @@
 import type { Setup } from '../../config/setup.js';
 
 /** The provider's own origins. An API call that is addressed to one goes to the connection's. */
-export function homesOf({ issuer, endpoints }: Setup): string[] {
+export function authServerOrigins({ issuer, endpoints }: Setup): string[] {
   return [issuer, endpoints.token].flatMap((address) => URL.parse(address ?? '')?.origin ?? []);
 }
 
@@ -16,7 +16,7 @@ export function trustedOrigin(named: unknown, setup: Setup): string | undefined 
     if (origin !== `https://${hostname}`) return false;
     return pattern.startsWith('*.') ? hostname.endsWith(pattern.slice(1)) : hostname === pattern;
   };
-  return [...homesOf(setup), ...(setup.dialect.apiOrigin?.hosts ?? [])].some(matches)
+  return [...authServerOrigins(setup), ...(setup.dialect.apiOrigin?.hosts ?? [])].some(matches)
     ? origin
     : undefined;
 }

@@ -2,7 +2,7 @@
 import type { Setup } from '../../config/setup.js';
 import type { Endpoints } from '../../presets/preset.js';
 
-export interface ErrorResponse {
+interface ErrorResponse {
   /** In the standard's words. */
   reason: string;
   /** In the provider's own. */

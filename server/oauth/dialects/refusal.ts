@@ -19,15 +19,15 @@ const ALIASES = {
   rate_limit_exceeded: 'temporarily_unavailable',
   too_many_requests: 'temporarily_unavailable',
 };
-const PASSING = ['temporarily_unavailable', 'server_error', 'slow_down'];
+const TRANSIENT_CODES = ['temporarily_unavailable', 'server_error', 'slow_down'];
 /** Codes that settle the matter, whatever status they come under. */
-const FINAL = ['invalid_grant', 'invalid_client', 'unauthorized_client', 'invalid_scope'];
+const FINAL_CODES = ['invalid_grant', 'invalid_client', 'unauthorized_client', 'invalid_scope'];
 
 /** The other error codes of RFC 6749, 6750, 8628, 8707 and 9449, of OpenID Connect, and Auth0's for MFA. */
-const STANDARD =
+const STANDARD_CODE =
   /^(?:invalid_(?:request|token|target|dpop_proof)|unsupported_\w+_type|insufficient_(?:scope|user_authentication)|access_denied|(?:interaction|login|consent|mfa)_required|authorization_pending|expired_token)$/;
 
-const MISROUTED = [404, 405, 407, 421, 425];
+const MISROUTED_STATUSES = [404, 405, 407, 421, 425];
 
 /** A provider's "no", with its reason in the standard's words for a flow to act on. */
 export class Refusal extends CloakroomError {
@@ -37,7 +37,7 @@ export class Refusal extends CloakroomError {
   /** Whether it has an error code that a standard or the dialect knows, as no firewall's has. */
   declare readonly hasOAuthError: boolean;
   /** It looks like the answer of a gateway, or of an address at which no provider is. */
-  declare readonly astray?: 'page' | 'address';
+  declare readonly misrouted?: 'page' | 'address';
 }
 
 export function isRefusal(error: unknown, ...reasons: string[]): error is Refusal {
@@ -52,27 +52,27 @@ export function isClientFault(error: unknown): boolean {
 }
 
 /** Whether the provider itself said no, and would again. What stands in front of it does not count. */
-export function isVerdict(error: unknown): error is Refusal {
-  return error instanceof Refusal && error.code === 'provider_error' && !error.astray;
+export function isFinalRefusal(error: unknown): error is Refusal {
+  return error instanceof Refusal && error.code === 'provider_error' && !error.misrouted;
 }
 
-export function isGatewayPage(error: unknown): error is Refusal & { astray: 'page' } {
-  return error instanceof Refusal && error.astray === 'page';
+export function isGatewayPage(error: unknown): error is Refusal & { misrouted: 'page' } {
+  return error instanceof Refusal && error.misrouted === 'page';
 }
 
 export function hasOAuthError(error: unknown): boolean {
-  return isVerdict(error) && error.hasOAuthError;
+  return isFinalRefusal(error) && error.hasOAuthError;
 }
 
 /** For a call with no probe to go by: a page, or a 403 with no OAuth error, is a firewall's answer. */
 export function throwBlockedAsOutage(error: unknown): never {
-  const isBlocked = isVerdict(error) && !error.hasOAuthError && error.status === 403;
+  const isBlocked = isFinalRefusal(error) && !error.hasOAuthError && error.status === 403;
   throw isBlocked || isGatewayPage(error) ? blocked(error) : error;
 }
 
 /** Whether a resource has said that it does not take this token. */
 export function refusesToken(error: unknown): boolean {
-  return isVerdict(error) && (error.hasOAuthError || error.status === 401);
+  return isFinalRefusal(error) && (error.hasOAuthError || error.status === 401);
 }
 
 /** An outage, as far as anyone can tell, although it came as a refusal. */
@@ -85,7 +85,7 @@ export function blocked({ message }: CloakroomError): Blocked {
   );
 }
 
-export interface RefusalContext {
+interface RefusalContext {
   label: string;
   /** Which one answered. A callback has none. */
   endpoint?: keyof Endpoints;
@@ -104,27 +104,29 @@ export function refusalIn(reply: Partial<Reply>, context: RefusalContext): Refus
   const { status = 0 } = reply;
   const body: Json = isJson(reply.body) ? reply.body : {};
   const failed = status >= 300;
-  const said = failed ? codeIn(body, context) : firstText(body, ['error']);
-  if (!failed && (said === undefined || (status && asText(body.access_token)))) return undefined;
+  const providerCode = failed ? codeIn(body, context) : firstText(body, ['error']);
+  if (!failed && (providerCode === undefined || (status && asText(body.access_token))))
+    return undefined;
 
   const detail = firstText(body, ['error_description', 'message', 'errorSummary', 'error.message']);
   // So Auth0 words a wrong secret, under whatever domain. It is a 401 that gives no reason.
-  const isBare = status === 401 && said === 'access_denied' && detail === 'Unauthorized';
-  const code = isBare ? 'unauthorized' : (said?.toLowerCase() ?? '');
-  const named = own(context.errors, code) ?? own(ALIASES, code);
-  const settled = PASSING.includes(code) || FINAL.includes(code);
-  const reason = named ?? (settled ? code : (own(context.errors, String(status)) ?? code));
-  const passing =
-    PASSING.includes(reason) ||
-    (!FINAL.includes(reason) && (status >= 500 || status === 429 || status === 408));
+  const isBare = status === 401 && providerCode === 'access_denied' && detail === 'Unauthorized';
+  const code = isBare ? 'unauthorized' : (providerCode?.toLowerCase() ?? '');
+  const mapped = own(context.errors, code) ?? own(ALIASES, code);
+  const isKnown = TRANSIENT_CODES.includes(code) || FINAL_CODES.includes(code);
+  const reason = mapped ?? (isKnown ? code : (own(context.errors, String(status)) ?? code));
+  const isTransient =
+    TRANSIENT_CODES.includes(reason) ||
+    (!FINAL_CODES.includes(reason) && (status >= 500 || status === 429 || status === 408));
 
-  const spoken = [...new Set([said, detail])].filter(Boolean).join(': ');
-  const words = quote(spoken, context.secrets);
+  const providerText = [...new Set([providerCode, detail])].filter(Boolean).join(': ');
+  const quoted = redact(providerText, context.secrets);
   const { label, endpoint, setup, anonymous } = context;
-  const hint = !passing && hintFor({ reason, text: spoken, status, endpoint, anonymous }, setup);
-  const message = `${label} answered ${status || 'with an error'}${words && ` (${words})`}.${hint ? ` ${hint}` : ''}`;
+  const hint =
+    !isTransient && hintFor({ reason, text: providerText, status, endpoint, anonymous }, setup);
+  const message = `${label} answered ${status || 'with an error'}${quoted && ` (${quoted})`}.${hint ? ` ${hint}` : ''}`;
 
-  const refusal = new Refusal(passing ? 'provider_unavailable' : 'provider_error', message, {
+  const refusal = new Refusal(isTransient ? 'provider_unavailable' : 'provider_error', message, {
     retryAfter: retryAfter(reply.headers?.get('retry-after')),
   });
   // RFC 6750, 3: a resource gives its code in a header.
@@ -133,8 +135,8 @@ export function refusalIn(reply: Partial<Reply>, context: RefusalContext): Refus
   return Object.defineProperties(refusal, {
     reason: { value: reason },
     status: { value: status },
-    hasOAuthError: { value: Boolean(named) || settled || STANDARD.test(code) || isChallenge },
-    astray: { value: reason ? undefined : strayOf(reply) },
+    hasOAuthError: { value: Boolean(mapped) || isKnown || STANDARD_CODE.test(code) || isChallenge },
+    misrouted: { value: reason ? undefined : misroutingOf(reply) },
     interval: { value: Number(asText(body.interval)) || undefined },
   });
 }
@@ -151,9 +153,9 @@ function codeIn(body: Json, { setup, errors }: RefusalContext): string | undefin
   );
 }
 
-function strayOf({ status = 0, text = '' }: Partial<Reply>): Refusal['astray'] {
+function misroutingOf({ status = 0, text = '' }: Partial<Reply>): Refusal['misrouted'] {
   if (/^\s*</.test(text)) return 'page';
-  return status < 400 || MISROUTED.includes(status) ? 'address' : undefined;
+  return status < 400 || MISROUTED_STATUSES.includes(status) ? 'address' : undefined;
 }
 
 function firstText(body: Json, paths: string[]): string | undefined {
@@ -167,7 +169,7 @@ function retryAfter(header?: string | null): number | undefined {
 }
 
 /** Makes a provider's words fit for a log or a page: one short line with no secret in it. */
-export function quote(text: string, secrets: (string | undefined)[]): string {
+function redact(text: string, secrets: (string | undefined)[]): string {
   const flatten = (value: string): string => value.replace(/\s+/g, ' ').replace(/\p{C}/gu, '');
   const spellings = secrets
     .flatMap((secret) =>

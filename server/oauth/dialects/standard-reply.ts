@@ -15,7 +15,10 @@ const STANDARD = /^(access_token|refresh_token|id_token|token_type|expires_in|ex
 export function toStandardReply(reply: unknown, step: Step, dialect: Dialect): Json {
   const found = pick(reply, dialect.replyRoot) ?? reply;
   const body = isJson(found) ? found : {};
-  const seconds = count(body.expires_in, dialect.expiresInUnit === 'milliseconds' ? 1000 : 1);
+  const seconds = parseSeconds(
+    body.expires_in,
+    dialect.expiresInUnit === 'milliseconds' ? 1000 : 1,
+  );
 
   if (step === 'par') return { request_uri: body.request_uri, expires_in: seconds ?? 60 };
   if (step === 'device') {
@@ -24,7 +27,7 @@ export function toStandardReply(reply: unknown, step: Step, dialect: Dialect): J
       verification_uri: body.verification_uri ?? body.verification_url,
       verification_uri_complete: asText(body.verification_uri_complete),
       expires_in: seconds,
-      interval: count(body.interval) || undefined,
+      interval: parseSeconds(body.interval) || undefined,
     };
   }
   const scope = Array.isArray(body.scope) ? body.scope.map(asText).join(' ') : body.scope;
@@ -33,7 +36,7 @@ export function toStandardReply(reply: unknown, step: Step, dialect: Dialect): J
     token_type: asText(body.token_type)?.toLowerCase() === 'dpop' ? 'dpop' : 'bearer',
     // Some providers say 0 of a token that does not expire.
     expires_in: seconds || undefined,
-    expires_at: moment(body.expires_at),
+    expires_at: parseTime(body.expires_at),
     refresh_token: asText(body.refresh_token),
     scope: scope === '' ? scope : asText(scope),
     [UNVERIFIED_ID_TOKEN]: asText(body.id_token),
@@ -54,7 +57,7 @@ function extraIn(reply: Json, root?: string): Json {
 }
 
 /** A time in epoch milliseconds, from those, from epoch seconds or from a date. */
-export function moment(value: unknown): number | undefined {
+export function parseTime(value: unknown): number | undefined {
   const text = value instanceof Date ? value.toJSON() : (asText(value) ?? '');
   const number = Number(text);
   // In seconds, this is thousands of years away.
@@ -62,7 +65,7 @@ export function moment(value: unknown): number | undefined {
   return time > 0 && Number.isFinite(time) ? Math.round(time) : undefined;
 }
 
-function count(value: unknown, unit = 1): number | undefined {
+function parseSeconds(value: unknown, unit = 1): number | undefined {
   const number = Number(asText(value)) / unit;
   // Beyond a century it is a way of saying "never".
   return number >= 0 && number < 2 ** 32 ? number : undefined;

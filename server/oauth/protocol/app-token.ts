@@ -3,7 +3,7 @@ import { isExpired, type Tokens } from '../../base/grant.js';
 import { USER_SCOPES } from '../../presets/preset.js';
 import type { CallOptions } from '../dialects/adapter.js';
 import type { AuthServer } from './auth-server.js';
-import { grantOf, requestTokens } from './tokens.js';
+import { grantCall, requestTokens } from './tokens.js';
 
 const RENEWAL_SECONDS = 60;
 const DISCARD_INTERVAL_MS = 5000;
@@ -22,21 +22,21 @@ export class AppToken {
     if (appToken && !scopes && !params)
       this.#configured = { accessToken: appToken, scopes: wanted, obtainedAt: Date.now() };
 
-    const ask = grantOf('client_credentials', server.scopeParam(wanted));
+    const sendGrant = grantCall('client_credentials', server.scopeParam(wanted));
     this.#cached = new Cached(async () => {
       const request = { ...this.#options, params, scopes: wanted };
-      return (await requestTokens(server, 'clientCredentials', request, ask)).tokens;
+      return (await requestTokens(server, 'clientCredentials', request, sendGrant)).tokens;
     });
   }
 
   async get(options: CallOptions = {}): Promise<Tokens> {
     if (this.#configured) return this.#configured;
-    const held = this.#cached.value;
-    if (held && !isExpired(held, renewalWindow(held))) return held;
+    const cached = this.#cached.value;
+    if (cached && !isExpired(cached, renewalWindow(cached))) return cached;
     try {
       return await this.renew(options);
     } catch (error) {
-      if (held && !isExpired(held)) return held;
+      if (cached && !isExpired(cached)) return cached;
       throw error;
     }
   }

@@ -4,8 +4,8 @@ import { Cached } from '../../base/cached.js';
 import type { Setup } from '../../config/setup.js';
 import type { ClientAuthMethod, Step } from '../../presets/dialect.js';
 import type { Endpoints } from '../../presets/preset.js';
-import { createPresenter, type Presenter } from '../credential.js';
-import { fetchInDialect, type Exchange } from '../dialects/adapter.js';
+import { createCredentialBuilder, type CredentialBuilder } from '../credential.js';
+import { fetchInDialect, type RequestOptions } from '../dialects/adapter.js';
 import { shapeOf } from '../dialects/shape.js';
 import { createSender, type Send } from '../transport.js';
 import type { ProviderLimits } from '../types.js';
@@ -24,14 +24,14 @@ export class AuthServer {
   readonly setup: Setup;
   readonly send: Send;
   readonly keys: KeySet;
-  readonly present: Presenter;
+  readonly credentialFor: CredentialBuilder;
   readonly #metadata: Cached<Metadata>;
 
   constructor(name: string, setup: Setup, limits: ProviderLimits) {
     this.name = name;
     this.setup = setup;
     this.send = createSender(setup.origins, limits);
-    this.present = createPresenter(name, setup);
+    this.credentialFor = createCredentialBuilder(name, setup);
     this.#metadata = new Cached(() => loadMetadata(name, setup, this.send));
     this.keys = new KeySet(`The key set of "${name}"`, () => this.endpoint('jwks'), this.send);
   }
@@ -78,17 +78,17 @@ export class AuthServer {
   /** Has openid-client make one kind of request. Whatever goes wrong comes out as our own error. */
   async call<T>(
     step: Step,
-    exchange: Exchange,
+    options: RequestOptions,
     act: (client: oidc.Configuration) => Promise<T>,
   ): Promise<T> {
     const metadata = await this.metadata();
     const kind = endpointFor(step, metadata.endpoints);
     const url = await this.endpoint(kind);
     const label = `The ${kind} endpoint of "${this.name}"`;
-    const method = exchange.publicClient
+    const method = options.publicClient
       ? 'none'
-      : (shapeOf(this.setup.dialect, step).clientAuth ?? usualClientAuth(metadata));
-    const { bearer } = exchange;
+      : (shapeOf(this.setup.dialect, step).clientAuth ?? defaultClientAuth(metadata));
+    const { bearer } = options;
 
     const client = this.client(
       { ...metadata, endpoints: { token: url, ...metadata.endpoints } },
@@ -97,7 +97,7 @@ export class AuthServer {
         : clientAuth(method, this.setup, url),
     );
     client[oidc.customFetch] = (_url, request) =>
-      fetchInDialect(this, { step, endpoint: kind, label, url }, exchange, request);
+      fetchInDialect(this, { step, endpoint: kind, label, url }, options, request);
     try {
       return await act(client);
     } catch (error) {
@@ -137,7 +137,7 @@ function endpointFor(step: Step, endpoints: Endpoints): keyof Endpoints {
 }
 
 /** Basic, as every server must take it (RFC 6749, 2.3.1), unless this one says that it does not. */
-function usualClientAuth({ authMethods = [] }: Metadata): ClientAuthMethod {
+function defaultClientAuth({ authMethods = [] }: Metadata): ClientAuthMethod {
   const postOnly =
     authMethods.includes('client_secret_post') && !authMethods.includes('client_secret_basic');
   return postOnly ? 'body' : 'basic';

@@ -7,9 +7,9 @@ import { hasCode } from '../../base/errors.js';
 import {
   blocked,
   isClientFault,
+  isFinalRefusal,
   isGatewayPage,
   isRefusal,
-  isVerdict,
   type Refusal,
 } from '../dialects/refusal.js';
 import type { AppToken } from './app-token.js';
@@ -23,7 +23,8 @@ export function probeClient(server: AuthServer, redirectUri?: string): Promise<u
   const { setup } = server;
   const params = {
     code: 'cloakroom-check',
-    redirect_uri: redirectUri ?? setup.redirectUri ?? setup.usualCallback ?? 'https://localhost/',
+    redirect_uri:
+      redirectUri ?? setup.redirectUri ?? setup.defaultRedirectUri ?? 'https://localhost/',
     ...(setup.dialect.pkce !== false && { code_verifier: randomPKCECodeVerifier() }),
   };
   return server
@@ -35,7 +36,7 @@ export function probeClient(server: AuthServer, redirectUri?: string): Promise<u
 }
 
 /** Where a refusal might be about the client, or come from a firewall, throws unless it is neither. */
-export async function clearClient(
+export async function ruleOutClientFault(
   server: AuthServer,
   app: AppToken,
   refusal: Refusal,
@@ -44,11 +45,13 @@ export async function clearClient(
   const { reason, status } = refusal;
   if (reason === 'invalid_grant_or_client') {
     // Whoever configures `appToken` wants no more of them made. A device code soon lapses.
-    const failure = await refusalOf(server.setup.appToken ? askForDeviceCode(server) : app.renew());
+    const failure = await refusalOf(
+      server.setup.appToken ? requestDeviceCode(server) : app.renew(),
+    );
     if (!failure) return;
     // Any other refusal says only that the client lacks that grant.
-    const alike = isVerdict(failure) && failure.status === status;
-    if (alike || isRefusal(failure, 'invalid_client')) throw failure;
+    const hasSameStatus = isFinalRefusal(failure) && failure.status === status;
+    if (hasSameStatus || isRefusal(failure, 'invalid_client')) throw failure;
   } else if (refusal.hasOAuthError || reason === 'invalid_grant') return;
 
   // glewlwyd, for one, answers a wrong secret and a dead token with the same empty 400.
@@ -73,25 +76,28 @@ function hasOwnCode({ status, reason = '' }: Refusal): boolean {
 /** The rest of the body is not compared, since a firewall puts each request's id there. */
 function isSameRefusal(other: unknown, { status, reason }: Refusal): boolean {
   return (
-    isVerdict(other) && !other.hasOAuthError && other.status === status && other.reason === reason
+    isFinalRefusal(other) &&
+    !other.hasOAuthError &&
+    other.status === status &&
+    other.reason === reason
   );
 }
 
 async function mayStartDevice(server: AuthServer): Promise<boolean> {
   // A call that shows no credentials says nothing of them.
   if (server.setup.dialect.requests?.device?.clientAuth === 'none') return false;
-  return (await refusalOf(askForDeviceCode(server))) === undefined;
+  return (await refusalOf(requestDeviceCode(server))) === undefined;
 }
 
-async function askForDeviceCode(server: AuthServer): Promise<void> {
+async function requestDeviceCode(server: AuthServer): Promise<void> {
   const scope = server.scopeParam(await server.scopes());
   await server.call('device', {}, (client) => initiateDeviceAuthorization(client, scope));
 }
 
 /** Gives the refusal, if there is one. An outage is thrown. */
-async function refusalOf(asking: Promise<unknown>): Promise<unknown> {
+async function refusalOf(request: Promise<unknown>): Promise<unknown> {
   try {
-    await asking;
+    await request;
     return undefined;
   } catch (error) {
     if (hasCode(error, 'provider_unavailable') || isGatewayPage(error)) throw error;

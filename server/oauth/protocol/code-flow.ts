@@ -2,7 +2,7 @@ import * as oidc from 'openid-client';
 import { CloakroomError } from '../../../shared/errors.js';
 import type { Grant } from '../../base/grant.js';
 import { callbackClaims } from '../claims.js';
-import type { Exchange } from '../dialects/adapter.js';
+import type { RequestOptions } from '../dialects/adapter.js';
 import { callbackRefusal } from '../dialects/refusal.js';
 import { isRefusal } from '../dialects/refusal.js';
 import { shapeOf } from '../dialects/shape.js';
@@ -30,7 +30,7 @@ function checkAge(name: string, { authenticatedAt }: Grant, since: string | unde
 export async function finishCodeFlow(
   server: AuthServer,
   request: LoginRequest & { proof: LoginProof; response: URLSearchParams; scopes?: string[] },
-  exchange: Exchange,
+  options: RequestOptions,
 ): Promise<NewGrant> {
   const { redirectUri, state, proof } = request;
   const callback = new URL(redirectUri);
@@ -45,18 +45,18 @@ export async function finishCodeFlow(
       server,
       'code',
       {
-        ...exchange,
+        ...options,
         scopes,
         // The library would drop its query and normalise it, but it has to match to the letter.
         params: {
           ...ownTokenParams(server, scopes),
-          ...exchange.params,
+          ...options.params,
           redirect_uri: redirectUri,
         },
       },
-      (client, options) => {
+      (client, dpop) => {
         const checks = { expectedState: state, pkceCodeVerifier: proof.verifier };
-        return oidc.authorizationCodeGrant(client, callback, checks, undefined, options);
+        return oidc.authorizationCodeGrant(client, callback, checks, undefined, dpop);
       },
     );
     const { dialect, standalone } = server.setup;
@@ -82,16 +82,17 @@ async function readCode(
   server: AuthServer,
   { state, response }: { state: string; response: URLSearchParams },
 ): Promise<string> {
-  const forged = (reason: string): Error =>
+  const invalidCallback = (reason: string): Error =>
     new CloakroomError('invalid_callback', `The callback for "${server.name}" ${reason}.`);
   if (['code', 'state', 'iss'].some((name) => response.getAll(name).length > 1)) {
-    throw forged('repeats a parameter');
+    throw invalidCallback('repeats a parameter');
   }
   const { code, state: returned, iss, error } = Object.fromEntries(response);
   // Some providers leave the state out of an error, which can only end this one attempt.
-  if ((returned !== undefined || !error) && returned !== state) throw forged('has the wrong state');
+  if ((returned !== undefined || !error) && returned !== state)
+    throw invalidCallback('has the wrong state');
   if (!(await isFromIssuer(server, iss, Boolean(error)))) {
-    throw forged(
+    throw invalidCallback(
       iss === undefined
         ? 'is not from its issuer: it has no "iss", which the metadata promises. If the provider never sends one, give "endpoints" in place of "issuer"'
         : 'is not from its issuer. If the provider spells "iss" otherwise, add that to dialect.issuerAliases',
@@ -100,7 +101,7 @@ async function readCode(
 
   const refusal = callbackRefusal(server.name, server.setup, response);
   if (refusal) throw refusal;
-  if (!code) throw forged('has no code');
+  if (!code) throw invalidCallback('has no code');
   return code;
 }
 

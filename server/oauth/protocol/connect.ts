@@ -5,7 +5,7 @@ import { Refusal } from '../dialects/refusal.js';
 import type { Caller } from '../types.js';
 import type { AuthServer } from './auth-server.js';
 import { completeGrant } from './grant.js';
-import { grantOf, requestTokens } from './tokens.js';
+import { grantCall, requestTokens } from './tokens.js';
 
 const MAX_FIELD_LENGTH = 4096;
 
@@ -41,14 +41,14 @@ export async function connectByGrant(
     server,
     'grant',
     { caller, scopes, params },
-    grantOf(grant.type),
+    grantCall(grant.type),
   ).catch((error: unknown) => {
     // Our own client's faults are not the user's to correct.
-    const ours =
+    const isOurFault =
       error instanceof Refusal &&
       !params.client_id &&
       /_client$|^unsupported_/.test(error.reason ?? '');
-    throw supplied.length > 0 && !ours ? asInvalidKey(error, server.name) : error;
+    throw supplied.length > 0 && !isOurFault ? asInvalidKey(error, server.name) : error;
   });
   // It could be used only with the user's own client secret, which is not kept.
   if (params.client_secret) delete issued.tokens.refreshToken;

@@ -8,7 +8,7 @@ import type { Caller, DeviceAnswer, DeviceAuthorization } from '../types.js';
 import { loginAudienceParams, ownTokenParams, withResources } from './audiences.js';
 import type { AuthServer } from './auth-server.js';
 import { completeGrant } from './grant.js';
-import { grantOf, requestTokens, type Issued } from './tokens.js';
+import { grantCall, requestTokens, type IssuedTokens } from './tokens.js';
 
 const DEVICE_GRANT = 'urn:ietf:params:oauth:grant-type:device_code';
 const DEFAULT_INTERVAL_SECONDS = 5;
@@ -31,7 +31,7 @@ export async function startDevice(
     code_challenge: await oidc.calculatePKCECodeChallenge(verifier),
     code_challenge_method: 'S256',
   };
-  const ask = async (cautious: boolean): Promise<oidc.DeviceAuthorizationResponse> => {
+  const authorize = async (cautious: boolean): Promise<oidc.DeviceAuthorizationResponse> => {
     const params = loginAudienceParams(server, await server.scopes({ cautious }), {
       ...Object.fromEntries(audience),
       ...challenge,
@@ -40,8 +40,8 @@ export async function startDevice(
       oidc.initiateDeviceAuthorization(client, params),
     );
   };
-  const reply = await ask(false).catch(async (error: unknown) => {
-    if (isRefusal(error, 'invalid_scope') && (await server.guessesScopes())) return ask(true);
+  const reply = await authorize(false).catch(async (error: unknown) => {
+    if (isRefusal(error, 'invalid_scope') && (await server.guessesScopes())) return authorize(true);
     throw error;
   });
 
@@ -74,14 +74,14 @@ export async function pollDevice(
   const scopes = await server.scopes();
   const request = { caller, scopes };
   const [, verifier, code = deviceCode] = WITH_VERIFIER.exec(deviceCode) ?? [];
-  const ask = grantOf(DEVICE_GRANT, {
+  const sendGrant = grantCall(DEVICE_GRANT, {
     ...ownTokenParams(server, scopes),
     device_code: code,
     ...(verifier && { code_verifier: verifier }),
   });
-  let issued: Issued;
+  let issued: IssuedTokens;
   try {
-    issued = await requestTokens(server, 'devicePoll', request, ask);
+    issued = await requestTokens(server, 'devicePoll', request, sendGrant);
   } catch (error) {
     if (isRefusal(error, 'slow_down')) return { status: 'slow_down', interval: error.interval };
     if (isRefusal(error, 'authorization_pending')) return { status: 'pending' };

@@ -3,15 +3,15 @@ import { asText, isHeaderSafe, peek, pick, type Json } from '../../base/data.js'
 import type { Grant, Tokens } from '../../base/grant.js';
 import { toUser } from '../claims.js';
 import { refusesToken } from '../dialects/refusal.js';
-import { moment } from '../dialects/standard-reply.js';
+import { parseTime } from '../dialects/standard-reply.js';
 import type { NewGrant } from '../types.js';
 import type { AuthServer } from './auth-server.js';
-import { readUserBriefly } from './profile.js';
+import { readUserWithDeadline } from './profile.js';
 import { callResource } from './resource.js';
 import { canVerify, verifyIdToken } from './signed-tokens.js';
-import type { Issued } from './tokens.js';
+import type { IssuedTokens } from './tokens.js';
 
-interface Circumstances {
+interface GrantContext {
   nonce?: string;
   identity?: boolean;
   /** Claims from the callback. */
@@ -21,8 +21,8 @@ interface Circumstances {
 /** Turns new tokens into a grant, by finding out whose they are and what they can act for. */
 export async function completeGrant(
   server: AuthServer,
-  { tokens, unverifiedIdToken }: Issued,
-  { nonce, identity = true, unsigned }: Circumstances = {},
+  { tokens, unverifiedIdToken }: IssuedTokens,
+  { nonce, identity = true, unsigned }: GrantContext = {},
 ): Promise<NewGrant> {
   const verifiable = await canVerify(server);
   const idToken = verifiable ? unverifiedIdToken : undefined;
@@ -34,7 +34,7 @@ export async function completeGrant(
     );
   }
   const claims = idToken ? await verifyIdToken(server, idToken, nonce) : undefined;
-  const { user, idOnlyClaims, failure, late } = await readUserBriefly(server, tokens, claims);
+  const { user, idOnlyClaims, failure, late } = await readUserWithDeadline(server, tokens, claims);
   const tenants = await readTenants(server, tokens);
   const sid = asText(claims?.sid);
   return {
@@ -82,7 +82,7 @@ async function readTenants(
     return {
       tenant: { id, name: asText(pick(entry, names.name)) },
       isChosen: Boolean(event) && pick(entry, chosen?.field) === event,
-      date: (newest && moment(pick(entry, newest))) || 0,
+      date: (newest && parseTime(pick(entry, newest))) || 0,
     };
   });
   const [best] = entries.toSorted((a, b) => +b.isChosen - +a.isChosen || b.date - a.date);

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import * as oidc from 'openid-client';
 import { CloakroomError } from '../../../shared/errors.js';
 import { withoutUndefined } from '../../base/data.js';
-import type { Exchange } from '../dialects/adapter.js';
+import type { RequestOptions } from '../dialects/adapter.js';
 import { Refusal } from '../dialects/refusal.js';
 import type { LoginRedirect, LoginRequest, LoginOptions } from '../types.js';
 import { loginAudienceParams } from './audiences.js';
@@ -10,7 +10,7 @@ import type { AuthServer } from './auth-server.js';
 import { browserAddress, MAX_ADDRESS } from '../dialects/shape.js';
 import { canVerify } from './signed-tokens.js';
 
-export interface AuthorizationRequest extends LoginRequest, LoginOptions {
+interface AuthorizationRequest extends LoginRequest, LoginOptions {
   /** In place of the configured ones. */
   scopes?: string[];
 }
@@ -19,7 +19,7 @@ export interface AuthorizationRequest extends LoginRequest, LoginOptions {
 export async function startCodeFlow(
   server: AuthServer,
   request: AuthorizationRequest,
-  exchange: Exchange = {},
+  options: RequestOptions = {},
 ): Promise<LoginRedirect> {
   const { dialect, responseMode, standalone } = server.setup;
   await server.endpoint('authorization');
@@ -63,7 +63,7 @@ export async function startCodeFlow(
 
   const scope = moreScopes.length > 0 || cautious ? scopes.join(' ') : undefined;
   return {
-    ...(await loginAddress(server, params, exchange)),
+    ...(await loginAddress(server, params, options)),
     proof: withoutUndefined({ nonce, verifier, authenticatedSince, scope }),
     hasGuessedScopes,
   };
@@ -73,7 +73,7 @@ export async function startCodeFlow(
 async function loginAddress(
   server: AuthServer,
   params: URLSearchParams,
-  exchange: Exchange,
+  options: RequestOptions,
 ): Promise<Pick<LoginRedirect, 'url' | 'warning'>> {
   const metadata = await server.metadata();
   const { par, rename } = server.setup.dialect;
@@ -92,7 +92,7 @@ async function loginAddress(
     );
   }
   try {
-    const pushed = await server.call('par', exchange, (client) =>
+    const pushed = await server.call('par', options, (client) =>
       oidc.buildAuthorizationUrlWithPAR(client, params),
     );
     return { url: browserAddress(pushed, { rename }) };

@@ -32,7 +32,7 @@ async function readUser(
   }
   // OpenID Connect Core, 5.3.2. A dialect's own mapping may use ids of another kind.
   if (idClaims && found && !(profile && profile.claims) && found.sub !== idClaims.sub)
-    throw otherSubject(server);
+    throw subjectMismatch(server);
   const sub = idClaims?.sub ?? asText(found?.sub);
   const signed = personalClaims(idClaims, tokens, dialect);
   const listed = personalClaims(found, tokens, dialect);
@@ -44,7 +44,7 @@ async function readUser(
 }
 
 /** As `readUser`, but gives an optional profile that is slow to come as `late`. */
-export function readUserBriefly(
+export function readUserWithDeadline(
   server: AuthServer,
   tokens: Tokens,
   idClaims: JWTPayload | undefined,
@@ -65,20 +65,24 @@ export async function settleClaims(
   try {
     const found = await readProfile(server, tokens, Boolean(tokens.idToken));
     if (found && found.sub !== user?.sub && !(dialect.profile && dialect.profile.claims))
-      throw otherSubject(server);
+      throw subjectMismatch(server);
     return withProfile(grant, found, dialect);
   } catch (error) {
     const wasRead = !tokens.idToken || idOnlyClaims;
-    if (!wasRead && canDoWithout(grant, error)) return withProfile(grant, undefined, dialect);
+    if (!wasRead && canSkipProfile(grant, error)) return withProfile(grant, undefined, dialect);
     // To a function, a claim that has gone may mean a ban that is lifted.
-    const isNo = justIssued && hasOAuthError(error);
-    if (isNo && !grant.unsureClaims?.includes(ANY_CLAIM)) return withProfile(grant, {}, dialect);
+    const isRefused = justIssued && hasOAuthError(error);
+    if (isRefused && !grant.unsureClaims?.includes(ANY_CLAIM))
+      return withProfile(grant, {}, dialect);
     throw error;
   }
 }
 
 /** For a profile that has never been read, and may never be: whether the ID token has the last word. */
-function canDoWithout({ user, unsureClaims = [], profileUnread }: Grant, error: unknown): boolean {
+function canSkipProfile(
+  { user, unsureClaims = [], profileUnread }: Grant,
+  error: unknown,
+): boolean {
   if (hasCode(error, 'provider_unavailable') && !(error instanceof Blocked)) return false;
   if (refusesToken(error)) return true;
   if (unsureClaims.includes(ANY_CLAIM)) return false;
@@ -87,7 +91,7 @@ function canDoWithout({ user, unsureClaims = [], profileUnread }: Grant, error: 
   return !unsureClaims.some((name) => user?.[name] !== undefined);
 }
 
-function otherSubject({ name }: AuthServer): CloakroomError {
+function subjectMismatch({ name }: AuthServer): CloakroomError {
   return new CloakroomError(
     'provider_error',
     `The profile from "${name}" is not that of the ID token's subject. To go by the ID token alone, set dialect.profile to false.`,

@@ -6,51 +6,51 @@ import { secretsOf, SubjectChanged, type SessionTokens } from '../../base/grant.
 import type { Audience } from '../../config/api.js';
 import { toPublic } from '../../config/internal-url.js';
 import { USER_SCOPES } from '../../presets/preset.js';
-import type { Exchange } from '../dialects/adapter.js';
-import { blocked, isClientFault, isGatewayPage, isVerdict } from '../dialects/refusal.js';
+import type { RequestOptions } from '../dialects/adapter.js';
+import { blocked, isClientFault, isFinalRefusal, isGatewayPage } from '../dialects/refusal.js';
 import { shapeOf } from '../dialects/shape.js';
 import type { AppToken } from './app-token.js';
 import { audienceParams, ownTokenParams } from './audiences.js';
 import type { AuthServer } from './auth-server.js';
-import { clearClient } from './client-probe.js';
+import { ruleOutClientFault } from './client-probe.js';
 import { verifyIdToken } from './signed-tokens.js';
-import { grantOf, requestTokens, type Issued } from './tokens.js';
+import { grantCall, requestTokens, type IssuedTokens } from './tokens.js';
 
 /** While a key set hangs, the only copy of the new tokens is in this process. */
-const KEY_PATIENCE_MS = 3000;
+const VERIFY_TIMEOUT_MS = 3000;
 
 /** Short, since calls are waiting. It grows with each try. */
-const PAUSE_MS = 300;
+const RETRY_DELAY_MS = 300;
 
-const ABOUT_THE_AUDIENCE = ['invalid_target', 'invalid_scope', 'invalid_resource', 'access_denied'];
+const AUDIENCE_ERRORS = ['invalid_target', 'invalid_scope', 'invalid_resource', 'access_denied'];
 
 /** RFC 6749, 6. The result is the old tokens with the reply laid over them. */
 export async function refresh(
   server: AuthServer,
   app: AppToken,
   old: SessionTokens,
-  { scopes, audience, ...exchange }: Exchange & { scopes?: string[]; audience?: Audience },
+  { scopes, audience, ...options }: RequestOptions & { scopes?: string[]; audience?: Audience },
 ): Promise<SessionTokens> {
   if (!old.refreshToken) {
     throw new CloakroomError('login_required', `There is no refresh token for "${server.name}".`);
   }
   const { repeat } = shapeOf(server.setup.dialect, 'refresh');
-  const ask = grantOf('refresh_token', {
+  const sendGrant = grantCall('refresh_token', {
     refresh_token: old.refreshToken,
     ...(audience ? audienceParams(server, audience) : await ownParams(server, old)),
     ...server.scopeParam(scopes ?? []),
     ...(repeat?.includes('redirect_uri') && old.redirectUri && { redirect_uri: old.redirectUri }),
   });
   const request = {
-    ...exchange,
+    ...options,
     scopes: scopes ?? audience?.scopes ?? old.scopes,
     dpopKey: old.dpopKey,
     publicClient: old.publicClient,
     secrets: secretsOf(old),
   };
 
-  const issued = await insist(server, app, { audience, redirectUri: old.redirectUri }, () =>
-    requestTokens(server, 'refresh', request, ask),
+  const issued = await withRetries(server, app, { audience, redirectUri: old.redirectUri }, () =>
+    requestTokens(server, 'refresh', request, sendGrant),
   );
 
   const { tokens } = issued;
@@ -69,27 +69,27 @@ export async function refresh(
 }
 
 /** Asks until the answer is one that stands. Throws `login_required` for a dead grant. */
-async function insist(
+async function withRetries(
   server: AuthServer,
   app: AppToken,
   { audience, redirectUri }: { audience?: Audience; redirectUri?: string },
-  ask: () => Promise<Issued>,
-): Promise<Issued> {
+  attempt: () => Promise<IssuedTokens>,
+): Promise<IssuedTokens> {
   const { tries } = server.setup.dialect.requests?.refresh ?? {};
   for (let tried = 1; ; tried++) {
     try {
-      return await ask();
+      return await attempt();
     } catch (error) {
       if (isGatewayPage(error)) throw blocked(error);
-      if (!isVerdict(error) || isClientFault(error)) throw error;
-      if (audience && ABOUT_THE_AUDIENCE.includes(error.reason ?? '')) {
+      if (!isFinalRefusal(error) || isClientFault(error)) throw error;
+      if (audience && AUDIENCE_ERRORS.includes(error.reason ?? '')) {
         throw new CloakroomError('access_denied', error.message);
       }
-      if (tried === 1) await clearClient(server, app, error, redirectUri);
+      if (tried === 1) await ruleOutClientFault(server, app, error, redirectUri);
       if (tried >= (tries?.[error.status] ?? 1)) {
         throw new CloakroomError('login_required', `${error.message} The user must sign in again.`);
       }
-      await sleep(PAUSE_MS * tried);
+      await sleep(RETRY_DELAY_MS * tried);
     }
   }
 }
@@ -116,16 +116,19 @@ async function ownParams(server: AuthServer, old: SessionTokens): Promise<Record
 async function renewedIdToken(
   server: AuthServer,
   old: SessionTokens,
-  { unverifiedIdToken: token }: Issued,
+  { unverifiedIdToken: token }: IssuedTokens,
 ): Promise<Pick<SessionTokens, 'idToken' | 'idTokenFault'>> {
   if (!token || !old.idToken) return old;
   const [before, after] = [peek(old.idToken), peek(token)];
   const { aliases } = await server.metadata();
   const changed = (claim: 'sub' | 'iss'): boolean =>
     after[claim] !== undefined && after[claim] !== before[claim];
-  const [was, is] = [before, after].map(({ iss }) => toPublic(server.setup.origins, String(iss)));
+  const [oldIssuer, newIssuer] = [before, after].map(({ iss }) =>
+    toPublic(server.setup.origins, String(iss)),
+  );
   const respelled =
-    was === is || [before.iss, after.iss].some((issuer) => aliases.includes(issuer as string));
+    oldIssuer === newIssuer ||
+    [before.iss, after.iss].some((issuer) => aliases.includes(issuer as string));
   if (changed('sub') || (changed('iss') && !respelled)) {
     throw new SubjectChanged(
       'login_required',
@@ -138,7 +141,7 @@ async function renewedIdToken(
   const hasNonces = after.nonce !== undefined && before.nonce !== undefined;
   if (hasNonces && after.nonce !== before.nonce && !old.inherited)
     return unusable('Its "nonce" is not that of the login.');
-  return withDeadline(verifyIdToken(server, token), KEY_PATIENCE_MS).then(
+  return withDeadline(verifyIdToken(server, token), VERIFY_TIMEOUT_MS).then(
     () => ({ idToken: token }),
     (error) =>
       unusable(error instanceof CloakroomError ? error.message : 'Its keys are slow to come.'),

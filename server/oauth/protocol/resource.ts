@@ -22,7 +22,7 @@ export async function callResource(
 
   for (let attempt = 1; ; attempt++) {
     const address = new URL(url);
-    const credential = await server.present(tokens, {
+    const credential = await server.credentialFor(tokens, {
       method,
       url: address.origin + address.pathname,
     });

@@ -1,23 +1,26 @@
 import * as oidc from 'openid-client';
 import { hasCode } from '../../base/errors.js';
 import { isExpired, secretsOf, type Tokens } from '../../base/grant.js';
-import type { CallOptions, Exchange } from '../dialects/adapter.js';
-import { isClientFault, isRefusal, isVerdict, Refusal } from '../dialects/refusal.js';
+import type { CallOptions, RequestOptions } from '../dialects/adapter.js';
+import { isClientFault, isRefusal, isFinalRefusal, Refusal } from '../dialects/refusal.js';
 import type { AppToken } from './app-token.js';
 import type { AuthServer } from './auth-server.js';
 import { refresh } from './refresh.js';
 
-type Hint = 'access_token' | 'refresh_token';
+type TokenTypeHint = 'access_token' | 'refresh_token';
 
 /** The token is dead already, or of a kind that only time can end. */
-const NOTHING_TO_DO = ['invalid_token', 'invalid_grant', 'unsupported_token_type'];
+const IGNORED_ERRORS = ['invalid_token', 'invalid_grant', 'unsupported_token_type'];
 
 /** RFC 7009. Ends as much of a grant as the provider lets a client end. */
 export async function revokeAll(
   server: AuthServer,
   app: AppToken,
   tokens: Tokens,
-  { onProgress, ...options }: Exchange & { onProgress?: (tokens: Tokens) => Promise<unknown> } = {},
+  {
+    onProgress,
+    ...options
+  }: RequestOptions & { onProgress?: (tokens: Tokens) => Promise<unknown> } = {},
 ): Promise<void> {
   const which = server.setup.dialect.requests?.revocation?.tokens ?? 'both';
   if (which === 'none' || !(await server.metadata()).endpoints.revocation) return;
@@ -29,15 +32,15 @@ export async function revokeAll(
     return;
   }
   await revokeOne(server, app, tokens, 'refresh_token', options);
-  const { refreshToken, ...left } = tokens;
+  const { refreshToken, ...remaining } = tokens;
   if (which === 'refresh' || (which === 'either' && refreshToken)) return;
   // A provider that sees a revoked token again may take it for theft, and end every session.
-  if (refreshToken) await onProgress?.(left);
+  if (refreshToken) await onProgress?.(remaining);
   try {
     await revokeOne(server, app, tokens, 'access_token', options);
   } catch (error) {
     // Many end the access token with its refresh token, and then refuse it as unknown.
-    if (!refreshToken || !isVerdict(error) || isClientFault(error)) throw error;
+    if (!refreshToken || !isFinalRefusal(error) || isClientFault(error)) throw error;
   }
 }
 
@@ -45,13 +48,13 @@ export async function revokeOne(
   server: AuthServer,
   app: AppToken,
   tokens: Tokens,
-  hint: Hint,
-  options: Exchange = {},
+  hint: TokenTypeHint,
+  options: RequestOptions = {},
 ): Promise<void> {
   const token = hint === 'access_token' ? tokens.accessToken : tokens.refreshToken;
   if (!token) return;
 
-  async function ask(bearer?: string): Promise<void> {
+  async function revoke(bearer?: string): Promise<void> {
     try {
       await server.call(
         'revocation',
@@ -59,19 +62,19 @@ export async function revokeOne(
         (client) => oidc.tokenRevocation(client, token as string, { token_type_hint: hint }),
       );
     } catch (error) {
-      const ownTokenRefused = whose === 'app' && isUnauthorized(error);
-      if (ownTokenRefused || !isRefusal(error, ...NOTHING_TO_DO)) throw error;
+      const appTokenRefused = bearerOwner === 'app' && isUnauthorized(error);
+      if (appTokenRefused || !isRefusal(error, ...IGNORED_ERRORS)) throw error;
     }
   }
 
-  const whose = server.setup.dialect.requests?.revocation?.bearer;
-  if (whose !== 'app') return ask(whose && tokens.accessToken);
-  const own = await app.get(options);
+  const bearerOwner = server.setup.dialect.requests?.revocation?.bearer;
+  if (bearerOwner !== 'app') return revoke(bearerOwner && tokens.accessToken);
+  const appTokens = await app.get(options);
   try {
-    await ask(own.accessToken);
+    await revoke(appTokens.accessToken);
   } catch (error) {
-    if (!isUnauthorized(error) || !app.discard(own)) throw error;
-    await ask((await app.get(options)).accessToken);
+    if (!isUnauthorized(error) || !app.discard(appTokens)) throw error;
+    await revoke((await app.get(options)).accessToken);
   }
 }
 

@@ -4,7 +4,7 @@ import { CloakroomError } from '../../../shared/errors.js';
 import { asText, isHeaderSafe, pick, type Json } from '../../base/data.js';
 import type { Tokens } from '../../base/grant.js';
 import type { Step } from '../../presets/dialect.js';
-import type { Exchange } from '../dialects/adapter.js';
+import type { RequestOptions } from '../dialects/adapter.js';
 import { trustedOrigin } from '../dialects/api-origin.js';
 import { shapeOf } from '../dialects/shape.js';
 import { EXTRA, splitScopes, UNVERIFIED_ID_TOKEN } from '../dialects/standard-reply.js';
@@ -12,24 +12,24 @@ import type { AuthServer } from './auth-server.js';
 import { createDpopKey, dpopOptions } from './dpop.js';
 
 /** A token endpoint's answer. The ID token stays apart from the rest until it has been checked. */
-export interface Issued {
+export interface IssuedTokens {
   tokens: Tokens;
   unverifiedIdToken?: string;
 }
 
-export interface TokenRequest extends Exchange {
+interface TokenRequest extends RequestOptions {
   /** What the tokens are good for if the reply does not say (RFC 6749, 5.1). */
   scopes: string[];
   /** The key of the tokens being renewed. New ones get a new key. */
   dpopKey?: JWK;
 }
 
-type Ask = (
+type GrantCall = (
   client: oidc.Configuration,
   options: oidc.DPoPOptions,
 ) => Promise<oidc.TokenEndpointResponse>;
 
-export function grantOf(type: string, params: Record<string, string> = {}): Ask {
+export function grantCall(type: string, params: Record<string, string> = {}): GrantCall {
   return (client, options) => oidc.genericGrantRequest(client, type, params, options);
 }
 
@@ -37,12 +37,12 @@ export async function requestTokens(
   server: AuthServer,
   step: Step,
   request: TokenRequest,
-  ask: Ask,
-): Promise<Issued> {
+  sendGrant: GrantCall,
+): Promise<IssuedTokens> {
   const needsKey = server.setup.dpop && step !== 'refresh';
   const dpopKey = needsKey ? await createDpopKey() : request.dpopKey;
   const reply = await server.call(step, request, async (client) =>
-    ask(client, await dpopOptions(client, dpopKey)),
+    sendGrant(client, await dpopOptions(client, dpopKey)),
   );
 
   const fault = (reason: string): Error =>
