@@ -44,9 +44,9 @@ export const apiSchema = z.strictObject({
 
 export type ApiConfig = z.output<typeof apiSchema>;
 
-/** What an API asks for when it wants an access token of its own. */
+/** The scopes, resource or audience of an API that has its own access token. */
 export interface Audience extends z.output<typeof token> {
-  /** Names it in a session. APIs that ask for the same share one token. */
+  /** Identifies the token in a session. APIs with the same settings share one token. */
   key: string;
 }
 

@@ -2,7 +2,7 @@ import { z } from 'zod';
 
 const TOKEN_CLAIMS = ['iss', 'aud', 'azp', 'exp', 'iat', 'nbf', 'jti', 'nonce', 'at_hash', 'cnf'];
 
-/** Any claims about a person, as long as they say whose they are. */
+/** Any claims about a person, as long as they include a `sub`. */
 export const devUser = z
   .looseObject({
     sub: z.string().min(1, 'must not be empty').max(255, 'must be at most 255 characters long'),

@@ -33,7 +33,7 @@ export const domainName = z
   .string()
   .regex(/^\.?[a-z0-9-]+(\.[a-z0-9-]+)*$/i, 'must be a domain name');
 
-/** An object of the user's own, known by its methods. */
+/** An object that the user supplies, recognised by its methods. */
 export function withMethods<T>(...names: (keyof T & string)[]): z.ZodType<T, T> {
   return z.custom<T>(
     (value) => names.every((name) => typeof (value as T | null)?.[name] === 'function'),

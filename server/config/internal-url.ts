@@ -1,7 +1,7 @@
-// `internalUrl`. Every address is kept in its public form, and changes only as a call goes out.
+// Supports `internalUrl`. Addresses are kept in public form, and rewritten only for a request.
 import type { Endpoints } from '../presets/preset.js';
 
-/** A provider's two origins: the one that browsers use, and the one that this server does. */
+/** A provider's two origins: the public one for browsers, and the internal one for this server. */
 export interface ProviderOrigins {
   publicOrigin: string;
   internalOrigin: string;
@@ -24,13 +24,13 @@ export function toInternal(origins: ProviderOrigins | undefined, address: string
   return isPublic ? moveTo(origins.internalOrigin, address) : address;
 }
 
-/** Whatever the scheme, since a provider may take that from a header and the host from the call. */
+/** Ignores the scheme: a provider may take that from a header, and the host from the request. */
 export function toPublic(origins: ProviderOrigins | undefined, address: string): string {
   const isInternal = origins && URL.parse(address)?.host === new URL(origins.internalOrigin).host;
   return isInternal ? moveTo(origins.publicOrigin, address) : address;
 }
 
-/** Replaces an address's origin, or the `{setting}` that stands for it, and not a letter more. */
+/** Replaces only an address's origin, or the `{setting}` that stands for the origin. */
 export function moveTo(base: string | undefined, address: string): string {
   return base ? address.replace(/^(https?:\/\/[^/?]+|\{\w+\})/i, () => base) : address;
 }

@@ -20,13 +20,13 @@ const ADVICE: Partial<Record<ReturnType<typeof printParseErrorCode>, string>> = 
   InvalidUnicode: BAD_ESCAPE,
 };
 
-/** Parses JSON with comments and trailing commas. Throws at a syntax error; reports repeated keys. */
+/** Parses JSON with comments and trailing commas. Throws on bad syntax; reports repeated keys. */
 export function parseJson(file: string, saved: string, report: Report): unknown {
   // Text copied from a web page is often indented with no-break spaces.
   const text = saved.replace(/^[^\S\n]+/gm, '');
   const errors: ParseError[] = [];
   const tree = parseTree(text, errors, { allowTrailingComma: true, allowEmptyContent: true });
-  // Errors after the first are mostly its echoes.
+  // Errors after the first are mostly caused by it.
   const [error] = errors;
   if (error) throw syntaxError(file, text, error.offset, advise(error, text));
   if (!tree) throw syntaxError(file, text, 0, 'the file is empty.');

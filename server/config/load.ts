@@ -41,7 +41,7 @@ export function loadConfig(file: string): LoadedConfig {
   return resolveConfig(readConfigFile(file));
 }
 
-/** `fallback` is the text to go by if there is no such file. */
+/** `fallback` is the text to use if the file does not exist. */
 export function readConfigFile(file: string, fallback?: string): ConfigFile {
   const text = readText(file) ?? fallback;
   if (text === undefined) {

@@ -20,7 +20,7 @@ export function outboundProxyFor(address: string): OutboundProxy | undefined {
   return { variable, url };
 }
 
-/** An entry is `*`, a range such as `10.0.0.0/8`, or a host and its subdomains, perhaps at one port. */
+/** An entry is `*`, a range like `10.0.0.0/8`, or a host (with subdomains) and an optional port. */
 function exempts(entry: string, { hostname, port, protocol }: URL): boolean {
   const host = hostname.replace(/^\[|\]$/g, '');
   if (entry === '*' || entry === host) return true;

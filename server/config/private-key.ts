@@ -8,7 +8,7 @@ const CURVE_ALGORITHMS = {
   Ed25519: 'Ed25519',
 };
 
-/** A client's private key, however it was pasted. Throws if it is none. */
+/** Parses a client's private key from PEM or a JWK. Throws if it is not a private key. */
 export function readKey(source: string | Json): { jwk: JsonWebKey; alg?: string; kid?: string } {
   // An environment variable holds a JWK as text, and often a PEM with its line breaks escaped.
   const given =
@@ -43,7 +43,7 @@ export function readCertificate(pem: string): X509Certificate | undefined {
   }
 }
 
-/** True unless both can be read and the certificate is another key's. */
+/** False only if both can be parsed and the certificate belongs to another key. */
 export function mayCertify(pem: string, source: string | Json): boolean {
   if (!isPrivateKey(source)) return true;
   const key = createPrivateKey({ key: readKey(source).jwk, format: 'jwk' });

@@ -22,7 +22,7 @@ export function parseWith<T>(schema: z.ZodType<T>, input: unknown): T {
   throw configError(result.error.issues.flatMap((issue) => problemsOf(issue)));
 }
 
-/** Words zod's issues for the person who wrote the file. Messages in the schema come first. */
+/** Rewords zod's issues for the person who wrote the file. Messages in the schema take priority. */
 export const wording: z.core.$ZodErrorMap = (issue) => {
   if (issue.code === 'invalid_type') {
     const expected = issue.expected === 'record' ? 'object' : issue.expected;
@@ -49,7 +49,7 @@ export function problemsOf(issue: z.core.$ZodIssue, parent: PropertyKey[] = []):
   }
   if (issue.code === 'invalid_key') return within(issue.issues);
   if (issue.code === 'invalid_union') {
-    // An alternative that got as far as the value's keys is the one that was meant.
+    // A union member that got as far as checking the value's keys is the intended member.
     const meant = issue.errors.find((issues) =>
       issues.some((inner) => inner.path.length > 0 || inner.code === 'unrecognized_keys'),
     );
@@ -58,7 +58,7 @@ export function problemsOf(issue: z.core.$ZodIssue, parent: PropertyKey[] = []):
   return [{ path, message: issue.message }];
 }
 
-/** Checks a setting that names a provider, which it must do when there are several. */
+/** Checks a setting that names a provider. It is required when there are several providers. */
 export function* providerChoice(
   path: PropertyKey[],
   name: unknown,

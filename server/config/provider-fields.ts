@@ -32,7 +32,7 @@ const endpoints = z
   })
   .partial();
 
-/** Each key of a provider, by itself. `providerSchema` adds the rules that span several. */
+/** Checks each key of a provider separately. `providerSchema` adds the rules that span keys. */
 export const providerFields = z.strictObject({
   preset: z.enum(Object.keys(presets) as PresetName[]).optional(),
   settings: z

@@ -22,7 +22,7 @@ export const providerSchema = providerFields.superRefine(
     }
   },
   {
-    // Runs beside unrelated faults too, so that one start shows every problem.
+    // Runs even when unrelated keys are invalid, so that one start shows every problem.
     when: ({ issues }) =>
       !issues.some(
         ({ code, path: [key] = [] }) =>
@@ -51,7 +51,7 @@ export function providerAddresses(config: ProviderConfig): [path: string[], url:
 
 type ProblemTuple = [path: string[], message: string];
 
-/** What binds a login to its browser and its callback is not the operator's to set. */
+/** The operator may not set the parameters that bind a login to its browser and its callback. */
 const RESERVED_PARAMS = {
   client_id: 'set clientId',
   client_secret: 'set clientSecret',
@@ -65,13 +65,13 @@ const RESERVED_PARAMS = {
   code_challenge_method: 'it is always "S256"',
 };
 
-/** Nor are these a page's: they would replace the request, or they mean something to /login. */
+/** A page may not set these either: they would replace the request, or /login itself reads them. */
 const NOT_FOR_PAGES = [
   ...['request', 'request_uri', 'code_verifier', 'dpop_jkt', 'resource', 'audience'],
   ...['client_assertion', 'client_assertion_type', 'provider', 'returnTo', 'mode', 'attempt'],
 ];
 
-/** The faults of a provider's configuration that no single key shows. */
+/** The problems in a provider's configuration that involve more than one key. */
 function* providerProblems(config: ProviderConfig): Generator<ProblemTuple> {
   const setup = resolveSetup(config);
   yield* settingProblems(config, setup);
@@ -181,7 +181,7 @@ function* certificateProblems({
     yield [['certificate'], 'is not that of privateKey'];
 }
 
-/** How the secret is to be signed, unless the operator has brought one that is ready. */
+/** How to sign the client secret, unless the operator has supplied a ready-made secret. */
 function signedSecretOf(config: ProviderConfig, setup: Setup): Dialect['signedSecret'] {
   if (config.privateKey !== undefined) return setup.dialect.signedSecret;
   if (config.clientSecret !== undefined) return undefined;

@@ -1,6 +1,6 @@
 import { realpath, stat } from 'node:fs/promises';
 
-/** Whether a file is, or lies in, one of `secretPaths`: by where it leads, not how it is spelled. */
+/** Whether a file is, or lies in, one of `secretPaths`. Compares real paths and inodes. */
 export async function isSecretFile(secretPaths: string[], file: string): Promise<boolean> {
   const found = await identify(file);
   if (!found) return false;

@@ -7,20 +7,20 @@ import type { Audience } from './api.js';
 import { moveTo, providerOriginsOf, type ProviderOrigins } from './internal-url.js';
 import type { ProviderConfig } from './provider-fields.js';
 
-/** A provider's configuration with its preset worked in. */
+/** A provider's configuration, merged with its preset. */
 export interface Setup extends ProviderConfig {
-  /** The preset that the configuration names, or that its issuer gives away. */
+  /** The preset that the configuration names, or that is inferred from the issuer. */
   vendor?: PresetName;
   discover: boolean;
   origins?: ProviderOrigins;
   apis: Record<string, string>;
   identity: boolean;
   grants: string[];
-  /** Those of this provider's APIs that want a token of their own. */
+  /** The audiences of this provider's APIs that have their own access token. */
   audiences: Audience[];
-  /** The site's callback address for this provider, which counts unless `redirectUri` is set. */
+  /** The site's callback address for this provider, used unless `redirectUri` is set. */
   defaultRedirectUri?: string;
-  /** For the server-side client, whose tokens go to a program and not into a session. */
+  /** Set for the server-side client, whose tokens go to a program and not into a session. */
   standalone?: boolean;
 }
 
@@ -29,7 +29,7 @@ export function settingsOf({ preset }: ProviderConfig): Record<string, Setting> 
   return preset ? { ...presets[preset].settings, standIn: host } : {};
 }
 
-/** `apiTarget` is where the operator proxies this provider's API, if not to the preset's address. */
+/** `apiTarget` is the address that the API is proxied to, if it is not the preset's address. */
 export function resolveSetup(config: ProviderConfig, apiTarget?: string): Setup {
   const inferred = config.preset
     ? undefined
@@ -113,7 +113,7 @@ function override(preset: Addresses, config: ProviderConfig, apiTarget?: string)
     });
     return { issuer, endpoints, apis: given.api ? undefined : preset.apis };
   }
-  // These are calls to the API, so they move along with it.
+  // These two endpoints belong to the API, so they move with it.
   const { tenants, inherit } = preset.endpoints;
   return {
     issuer: config.issuer,
@@ -126,7 +126,7 @@ function override(preset: Addresses, config: ProviderConfig, apiTarget?: string)
   };
 }
 
-/** Where the preset's API base lies on the host of a target that may be above or below it. */
+/** Finds the preset's API base on the target's host. The target may be above or below the base. */
 function apiBase(target: string, presetBase = target): string {
   const { origin, pathname } = new URL(target);
   const base = URL.parse(presetBase)?.pathname.replace(/\/$/, '') ?? '';

@@ -1,7 +1,7 @@
 import { appendFileSync, readFileSync } from 'node:fs';
 import { CloakroomError } from '../../shared/errors.js';
 
-/** A settings file's text with `\n` line ends, however it was saved; `undefined` if it is absent. */
+/** A settings file's text with `\n` line ends, however it was saved. Undefined if it is absent. */
 export function readText(file: string): string | undefined {
   const bytes = readBytes(file);
   if (!bytes) return undefined;
@@ -50,7 +50,7 @@ function readBytes(file: string): Buffer | undefined {
   }
 }
 
-/** By the byte-order mark, or else by the zero byte in a first character that is ASCII. */
+/** Detects the encoding by the byte-order mark, or by the zero byte of an ASCII first character. */
 function encodingOf([first, second]: Buffer): string {
   if ((first === 0xff && second === 0xfe) || second === 0) return 'utf-16le';
   if ((first === 0xfe && second === 0xff) || first === 0) return 'utf-16be';

@@ -11,8 +11,8 @@ export function variablesIn(text: string): string[] {
 }
 
 /**
- * Replaces `${NAME}` in every string of a config. `$${` stands for a plain `${`. Where the setting
- * is a number, a boolean or a list, so is the result.
+ * Replaces `${NAME}` in every string of a config. `$${` stands for a plain `${`. The result is
+ * converted if the setting is a number, a boolean or a list.
  */
 export function expand(
   value: unknown,
@@ -55,7 +55,7 @@ function expandString(
     else if (value === '' && match === text) report(`needs ${name}, which is empty`);
     return value ?? match;
   });
-  // What the decoder puts in place of a byte from a legacy code page, which cannot be guessed.
+  // U+FFFD is the decoder's substitute for a byte from a legacy code page, which we cannot guess.
   if (expanded.includes('\ufffd')) report('holds text that is not UTF-8; save its file as UTF-8');
   // A private key has line breaks; colour codes and zero-width spaces come along with a paste.
   if (/(?![\r\n])[\p{Cc}\u200b\ufeff]/u.test(expanded)) report('holds an invisible character');
@@ -72,8 +72,8 @@ const BOOLEANS = new Map([
 ]);
 
 /**
- * Turns text into what the setting at `path` takes. Text stays text wherever the setting may be a
- * string, and where it fits nothing, in which case `refuse` hears what was wanted.
+ * Converts a variable's text to the type that the schema gives the setting at `path`. The text is
+ * unchanged if the setting may be a string. If it fits no type, `refuse` gets the expected type.
  */
 function convert(text: string, path: Path, refuse: (wanted: string) => void): unknown {
   const options = path.reduce(
@@ -107,7 +107,7 @@ function toList(element: Schema, text: string, refuse: (wanted: string) => void)
     }
   }
   const fits = (item: string): boolean => z.safeParse(element, item).success;
-  // Scopes and origins are often written with spaces between. A group's name may hold one.
+  // Scopes and origins are often separated by spaces, but a group's name may contain a space.
   const split = (item: string): string[] =>
     !fits(item) && item.split(/\s+/).every(fits) ? item.split(/\s+/) : [item];
   return text

@@ -1,21 +1,21 @@
-// From what a provider says of someone to the `user` that a page sees.
+// Turns a provider's claims into the `user` that a page sees.
 import type { User } from '../../shared/wire.js';
 import { asText, isJson, own, peek, pick, union, type Json } from '../base/data.js';
 import { secretsOf, type Grant, type Tokens } from '../base/grant.js';
 import type { Dialect } from '../presets/dialect.js';
 import type { Claims, WatchedClaims } from './types.js';
 
-/** What describes a token rather than a person. `_claim_sources` can even hold access tokens. */
+/** Claims about the token, not the person. `_claim_sources` can even hold access tokens. */
 const PROTOCOL_CLAIMS = new Set(
   `iss aud exp iat nbf jti azp typ nonce sid session_state auth_time at_hash c_hash s_hash rt_hash
    cnf _claim_names _claim_sources access_token refresh_token id_token __proto__`.split(/\s+/),
 );
 const TEXT_CLAIMS = ['name', 'email', 'picture'];
-/** These tell of the login, so a refresh that leaves them out has not withdrawn them. */
+/** Claims about the login. A refresh that omits them has not withdrawn them. */
 const LOGIN_CLAIMS = ['acr', 'amr'];
 const MAX_NAME = 200;
 
-/** In a list of claims: all of them, even those that the user does not have yet. */
+/** A wildcard for every claim, including claims that the user does not have yet. */
 export const ANY_CLAIM = '*';
 
 /** The claims that describe the person, and are fit for a page. */
@@ -38,7 +38,7 @@ export function personalClaims(claims: Json | undefined, tokens: Tokens, dialect
   return Object.fromEntries(kept);
 }
 
-/** The names that a callback brings. Nobody has signed them, so any other source overrules them. */
+/** The user's names from a callback. They are unsigned, so any other source overrides them. */
 export function callbackClaims(response: URLSearchParams, dialect: Dialect): Json {
   const found = Object.entries(dialect.callbackClaims ?? {}).flatMap(([claim, path]) => {
     const [param = '', ...below] = path.split('.');
@@ -70,9 +70,9 @@ export function toUser(claims: Json, sub: string): User {
 }
 
 /**
- * Lays a refreshed ID token's claims over the user. Such a token may leave out what still holds
- * (OpenID Connect Core, 12.2), so a claim that has gone from it is only marked as unsure. So is one
- * that access depends on and that only the profile has.
+ * Merges a refreshed ID token's claims into the user. The token may omit claims that still hold
+ * (OpenID Connect Core, 12.2), so a missing claim is only marked as unsure. A claim that access
+ * depends on and that only the profile has is marked as unsure too.
  */
 export function followClaims(
   { user, unsureClaims = [], idOnlyClaims, profileUnread, tokens: old }: Grant,
@@ -83,11 +83,11 @@ export function followClaims(
   if (!user) return {};
   const renewed = tokens.idToken !== old.idToken;
   const [before, after] = [idClaimsOf(old, dialect), renewed ? idClaimsOf(tokens, dialect) : {}];
-  // No refresh repeats what came in the callback, nor the name that was made of it.
+  // A refresh never repeats the callback's claims, or the `name` that was built from them.
   const fromCallback = dialect.callbackClaims
     ? ['name', ...Object.keys(dialect.callbackClaims)]
     : [];
-  // The profile is silent on these, so only a new ID token can withdraw them.
+  // The profile lacks these claims, so only a new ID token can withdraw them.
   const idOnly = renewed ? [] : (idOnlyClaims ?? Object.keys(before));
   const settled = [
     'sub',
@@ -102,7 +102,7 @@ export function followClaims(
   ]);
   const unsure = [...candidates].filter((name) => !(name in after) && !settled.includes(name));
   const gained = Object.keys(after).filter((name) => !(name in user));
-  // What the profile never had, only the ID token could confirm.
+  // A claim that the profile never had can be confirmed only by the ID token.
   const withdrawn = describesPerson(after)
     ? unsure.filter((name) => profileUnread ?? idOnlyClaims?.includes(name))
     : [];
@@ -114,7 +114,7 @@ export function followClaims(
   };
 }
 
-/** Why a claim on which access depends is not known to be up to date, if one is not. */
+/** The reason why a claim that access depends on may be out of date, if there is a reason. */
 export function doubtAbout(
   { user, unsureClaims = [], idOnlyClaims, tokens }: Grant,
   watched: WatchedClaims,
@@ -137,8 +137,8 @@ function accessClaims(user: User, watched: WatchedClaims): string[] {
 }
 
 /**
- * Settles the unsure claims by the profile. Where there is none, the ID token has the last word,
- * unless it says nothing of the person at all.
+ * Resolves the unsure claims from the profile. Without a profile the ID token decides, unless it
+ * has no claims about the person.
  */
 export function withProfile(
   { user, unsureClaims = [], idOnlyClaims, tokens }: Grant,

@@ -13,7 +13,7 @@ export type CredentialBuilder = (
   tenant?: string,
 ) => Credential | Promise<Credential>;
 
-/** How a provider's tokens are shown to its API. This runs for every proxied call. */
+/** Builds the credential that carries a token to the provider's API. Runs on every proxied call. */
 export function createCredentialBuilder(name: string, setup: Setup): CredentialBuilder {
   const { clientId, clientSecret, dialect, endpoints, origins } = setup;
   const { apiParams, tenants, forwardCaller } = dialect;
@@ -22,7 +22,7 @@ export function createCredentialBuilder(name: string, setup: Setup): CredentialB
   const allowed = dialect.apiPaths?.map(
     (path) => URL.parse(toPublic(origins, `${endpoints.api}${path}`))?.href,
   );
-  // Any other method could put the secret in a URL.
+  // A method other than POST could put the client secret in a URL.
   const postOnly = JSON.stringify([apiParams]).includes('{clientSecret}');
   const tenantHeader = tenants?.header.toLowerCase();
   const nonces = new Map<string, string>();

@@ -1,4 +1,4 @@
-// The way into the protocol. Nothing imports it until a provider is first called.
+// The entry point to the protocol code. It is imported only when a provider is first called.
 import { fill } from '../base/data.js';
 import type { Setup } from '../config/setup.js';
 import { isRefusal, throwBlockedAsOutage } from './dialects/refusal.js';
@@ -29,7 +29,7 @@ function oauthFlows(server: AuthServer): Flows {
   return {
     startLogin: (request) =>
       startCodeFlow(server, request).catch(async (error: unknown) => {
-        // A pushed request is refused here and now.
+        // With a pushed request (PAR), the provider refuses scopes here and not in the callback.
         if (!isRefusal(error, 'invalid_scope') || !(await server.guessesScopes())) throw error;
         return startCodeFlow(server, { ...request, cautious: true });
       }),

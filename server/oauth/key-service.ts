@@ -21,7 +21,7 @@ export function keyFlows(server: AuthServer, key: KeyDialect): Flows {
 
   return {
     async connect(fields) {
-      // Such a key is no secret, so pasting one would let anybody send messages to its owner.
+      // A returned key is not secret, so accepting a pasted one would let anyone message its owner.
       if (returnedAs) return unsupported();
       const values = (key.fields ?? ['apiKey']).map(
         (field) => [field, readField(fields, field)] as const,
@@ -37,7 +37,7 @@ export function keyFlows(server: AuthServer, key: KeyDialect): Flows {
 
     async startLogin({ redirectUri, state }) {
       if (!returnedAs) return unsupported();
-      // The service has no state parameter, so the state rides in the return addresses.
+      // The service has no state parameter, so the state goes in the return addresses.
       const url = new URL(await server.endpoint('authorization'));
       const returnUrl = new URL(redirectUri);
       returnUrl.searchParams.set('state', state);

@@ -1,6 +1,6 @@
 type Method = (...args: never[]) => Promise<unknown>;
 
-/** Gives the methods of an object that is made only when one of them is first called. */
+/** Returns the methods of an object that is created only when a method is first called. */
 export function lazyMethods<T extends Record<keyof T, Method>>(
   make: () => Promise<T>,
 ): <Name extends keyof T>(name: Name) => T[Name] {

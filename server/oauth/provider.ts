@@ -13,13 +13,13 @@ import type { Provider, ProviderLimits } from './types.js';
 
 /** What the rest of the configuration says of a provider. */
 interface ProviderContext {
-  /** The `target` of its entry in `apis`, so that a pasted key is tried where it will be used. */
+  /** The `target` of the provider's API, so that a pasted key is tested where it will be used. */
   apiTarget?: string;
   audiences?: Audience[];
   defaultRedirectUri?: string;
 }
 
-/** Calls nobody and loads no protocol code: both wait for the first login or refresh. */
+/** Makes no request and loads no protocol code. Both wait for the first login or refresh. */
 export function createProvider(
   name: string,
   config: ProviderConfig,
@@ -29,7 +29,7 @@ export function createProvider(
   const setup = { ...resolveSetup(config, apiTarget), audiences, defaultRedirectUri };
   const { exposeToken, identity, deviceLogin, loginParams, optionalScopes, redirectUri, dialect } =
     setup;
-  // One API's target does not move another, which has none.
+  // One API's `target` must not change the address of another API that has no `target`.
   const { apis } = apiTarget ? resolveSetup(config) : setup;
   const registration = registrationOf(setup);
   const credentialFor = createCredentialBuilder(name, setup);

@@ -28,7 +28,7 @@ export class Providers {
     return this.all.find((provider) => provider.name === name);
   }
 
-  /** Pairs each grant with its provider, in their order, if that is still the one that issued it. */
+  /** Pairs each grant with its provider, in config order, if that provider issued the grant. */
   connectedIn<T extends Grant>(
     grants: Record<string, T> = {},
   ): { provider: Provider; connection: T }[] {
@@ -40,7 +40,7 @@ export class Providers {
     return pairs;
   }
 
-  /** The provider that a call names. Where there is only one, it need not name it. */
+  /** The provider that a call names. The name is optional when there is only one provider. */
   pick(name: string | undefined): Provider {
     const only = this.all.length === 1 ? this.all[0] : undefined;
     const provider = name === undefined ? only : this.find(name);

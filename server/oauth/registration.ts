@@ -1,4 +1,4 @@
-// Tokens belong to the issuer and client that made them, whatever the configuration calls those.
+// Tokens belong to an issuer and a client, whatever name the configuration gives the provider.
 import { peek, withoutUndefined } from '../base/data.js';
 import type { ClientRegistration, Grant } from '../base/grant.js';
 import { toPublic } from '../config/internal-url.js';
@@ -6,7 +6,7 @@ import type { Setup } from '../config/setup.js';
 
 const WELL_KNOWN = /\/\.well-known\/(?:openid-configuration|oauth-authorization-server)/;
 
-/** From the configuration alone, so that telling whose a session is never waits for discovery. */
+/** Uses only the configuration, so matching a session to a provider never waits for discovery. */
 export function registrationOf({ clientId, issuer, endpoints }: Setup): ClientRegistration {
   return withoutUndefined({
     clientId,
@@ -15,7 +15,7 @@ export function registrationOf({ clientId, issuer, endpoints }: Setup): ClientRe
   });
 }
 
-/** A grant that names no parties is known by its ID token. With neither, it is taken for ours. */
+/** A grant without `parties` is identified by its ID token. With neither, it counts as ours. */
 export function isIssuedTo(
   ours: ClientRegistration,
   { parties, tokens }: Pick<Grant, 'parties' | 'tokens'>,
@@ -30,7 +30,7 @@ export function isIssuedTo(
   return [aud].flat().includes(ours.clientId) && mayBeIssuer(toPublic(setup.origins, iss), setup);
 }
 
-/** Before `internalUrl` was set, the configuration may have named the provider by that address. */
+/** A grant from before `internalUrl` was set may name the provider by its internal address. */
 function withPublicOrigins(
   { issuer, endpoint }: ClientRegistration,
   { origins }: Setup,
@@ -60,7 +60,7 @@ function mayBeIssuer(named: string, { issuer, dialect }: Setup): boolean {
   return Boolean(dialect.issuerTenantClaim) && isTenantOf(issuer, named);
 }
 
-/** Whether `named` is on the issuer's host, where the tenant's id may stand for its name. */
+/** Whether `named` is on the issuer's host, in which the tenant's id may replace its name. */
 export function isTenantOf(issuer: string, named: string): boolean {
   const [expected, actual] = [new URL(issuer), URL.parse(named)];
   const id = /^\/([\da-f-]{36})\//.exec(actual?.pathname ?? '')?.[1];

@@ -4,8 +4,8 @@ import type { Audience } from '../config/api.js';
 import type { Setup } from '../config/setup.js';
 
 /**
- * Whether a token says that it is for another of the configured audiences, and not for this one.
- * Auth0, asked for an audience that it will not give, answers with the login's instead.
+ * Whether a token's `aud` names another configured audience and not the wanted one. When Auth0 will
+ * not grant an audience, it returns a token for the login's audience instead.
  */
 export function isMisdirected(
   accessToken: string,
@@ -19,8 +19,8 @@ export function isMisdirected(
 }
 
 /**
- * Whether the login's own token may be an API's. A login names its APIs' resources, and a provider
- * that is then asked for none of them may pick one itself (RFC 8707, 2.2), as oidc-provider does.
+ * Whether the login's own token may be meant for an API. A login names its APIs' resources. If the
+ * token request then names none, the provider may pick one (RFC 8707, 2.2), as oidc-provider does.
  */
 export function isForAnApi(
   { tokens, resources, tokenIsForResources }: Grant,
@@ -33,7 +33,7 @@ export function isForAnApi(
   const stated = [peek(tokens.accessToken).aud ?? []].flat().filter((name) => name !== userinfo);
   if (stated.length > 0) return stated.every((name) => apis.includes(name) && !own.includes(name));
 
-  // An opaque token is the provider's own only if it has the scope for the profile, and was let in there.
+  // An opaque token is the provider's own only if it has `openid` and userinfo accepted it.
   const named = resources ?? (tokens.inherited && audiences.some(({ resource }) => resource));
   if (!named || params.resource) return false;
   return tokenIsForResources ?? !tokens.scopes.includes('openid');

@@ -8,13 +8,13 @@ import { outboundProxyFor } from '../config/outbound-proxy.js';
 import type { ProviderLimits } from './types.js';
 
 interface OutboundRequest {
-  /** What to call it in an error, such as `The token endpoint of "main"`. */
+  /** The endpoint's name in error messages, such as `The token endpoint of "main"`. */
   label: string;
   url: string;
   method?: string;
   headers?: Record<string, string>;
   body?: string;
-  /** A reply that is too long is cut off rather than refused, for a caller that needs only its status. */
+  /** Cuts off an oversized reply instead of failing, for a caller that needs only the status. */
   truncate?: boolean;
 }
 
@@ -22,18 +22,18 @@ export interface Reply {
   status: number;
   headers: Headers;
   text: string;
-  /** The text as JSON or a form, whatever its declared type; undefined when it is neither. */
+  /** `text` parsed as JSON or a form, whatever its declared type; undefined if it is neither. */
   body: unknown;
   truncated?: boolean;
 }
 
-/** Never closed, like those of `fetch` itself: an idle connection does not keep the process alive. */
+/** Never closed, like `fetch`'s own agents: an idle connection does not keep the process alive. */
 const agents = new Agents({});
 
-/** Failures that another address may cure, unlike a slow answer or a bad certificate. */
+/** Failures that another address might fix, unlike a slow answer or a bad certificate. */
 const UNREACHABLE = /ENOTFOUND|EAI_|REFUSED|UNREACH|CONNECT_TIMEOUT|ETIMEDOUT/i;
 
-/** Calls a provider at a public address, by way of `internalUrl` where that stands for it. */
+/** Calls a provider. A request to its public origin goes to `internalUrl`, if that is set. */
 export type Send = (request: OutboundRequest, timeoutSeconds?: number) => Promise<Reply>;
 
 export function createSender(origins: ProviderOrigins | undefined, limits: ProviderLimits): Send {
@@ -54,7 +54,7 @@ export function createSender(origins: ProviderOrigins | undefined, limits: Provi
   };
 }
 
-/** What the provider's own reverse proxy would have told it. Many take their name from this. */
+/** The headers that the provider's reverse proxy would add. Many build their issuer from them. */
 function forwardedFor(address: string): Record<string, string> {
   const { protocol, host, port } = new URL(address);
   return {
@@ -64,7 +64,7 @@ function forwardedFor(address: string): Record<string, string> {
   };
 }
 
-/** The only way out to a provider: bounded in time and size, and never redirected. */
+/** Every request to a provider ends here. It is bounded in time and size, and never redirected. */
 async function fetchReply(request: OutboundRequest, limits: ProviderLimits): Promise<Reply> {
   const { label, url, method = 'GET', body } = request;
   const signal = AbortSignal.timeout(Math.ceil(limits.providerTimeoutSeconds * 1000));
@@ -86,21 +86,21 @@ async function fetchReply(request: OutboundRequest, limits: ProviderLimits): Pro
   }
 }
 
-/** Where the way is direct this is the host's own `fetch`, so that its tracing and its mocks apply. */
+/** Without a proxy this uses the host's own `fetch`, so that its tracing and mocks apply. */
 async function fetchVia(
   proxy: OutboundProxy | undefined,
   url: string,
   init: RequestInit,
 ): Promise<Response> {
-  // Deno's sends a POST again when its connection closes, which would spend a refresh token twice.
-  // Next.js can put a cache on disk behind it.
+  // Deno's `fetch` resends a POST when its connection closes, which would spend a refresh token
+  // twice. Next.js can back `fetch` with a cache on disk, hence `no-store`.
   if (!proxy && !('Deno' in globalThis))
     return fetch(url, { ...init, cache: 'no-store' } as RequestInit);
   const undiciFetch = onDemand.undici().fetch as (url: string, init: object) => Promise<unknown>;
   return (await undiciFetch(url, { ...init, dispatcher: agents.by(proxy) })) as Response;
 }
 
-/** Metadata and keys. A call that names its method may spend a token, even if that is GET. */
+/** True for metadata and key sets. A call that sets `method`, even GET, may spend a token. */
 function isRepeatable({ method }: OutboundRequest): boolean {
   return method === undefined;
 }

@@ -4,13 +4,13 @@ import type { ClientRegistration, Grant, Tokens } from '../base/grant.js';
 import type { Audience } from '../config/api.js';
 import type { Dialect } from '../presets/dialect.js';
 
-/** The browser on whose behalf a call is made, for dialects that pass some of it on. */
+/** The browser that a call is made for. Some dialects forward its address and position. */
 export interface Caller {
   readonly address: string;
   readonly headers: IncomingHttpHeaders;
 }
 
-/** What binds a callback to the login that began it. It rides in a cookie, so it stays small. */
+/** Binds a callback to the login that began it. Stored in a cookie, so it must stay small. */
 export type LoginProof = Record<string, string | undefined>;
 
 export interface LoginRequest {
@@ -22,7 +22,7 @@ export interface LoginRequest {
 export interface LoginOptions {
   params?: Record<string, string | undefined>;
   moreScopes?: string[];
-  /** Leaves out a scope that was only guessed, once the provider has refused it. */
+  /** Omits a guessed scope. Set after the provider has refused that scope. */
   cautious?: boolean;
 }
 
@@ -31,12 +31,12 @@ export interface LoginRedirect {
   proof: LoginProof;
   /** Whether a refusal of the scopes is worth a second, `cautious` login. */
   hasGuessedScopes?: boolean;
-  /** What the operator should hear of a login that starts nonetheless. */
+  /** A warning for the operator about a login that still goes ahead. */
   warning?: string;
 }
 
 export interface DeviceAuthorization {
-  /** Whatever `pollDevice` needs. It is a secret, and has no form that others may rely on. */
+  /** The input to `pollDevice`. It is secret, and callers must treat it as opaque. */
   deviceCode: string;
   userCode: string;
   verificationUri: string;
@@ -51,16 +51,16 @@ export interface Profile extends Pick<Grant, 'user' | 'idOnlyClaims'> {
   failure?: CloakroomError;
 }
 
-/** A grant as it arrives, with what its provider failed to say. Those notes are not stored. */
+/** A new grant, with notes on what its provider did not supply. The notes are not stored. */
 export interface NewGrant extends Grant {
   gaps?: {
     /** Why the profile could not be read. */
     profile?: CloakroomError;
-    /** The profile does not take this token, which may be for another audience. */
+    /** The profile endpoint refused the token, which may be for another audience. */
     tokenRefused?: boolean;
     /** Claims that the ID token only points to (OpenID Connect Core, 5.6.2). */
     elsewhere: string[];
-    /** A profile that is still on its way. It never rejects. */
+    /** A profile that is still being fetched. The promise never rejects. */
     late?: Promise<Profile>;
   };
 }
@@ -78,7 +78,7 @@ export interface LogoutClaims {
 }
 
 export type Claims = Pick<Grant, 'user' | 'unsureClaims' | 'idOnlyClaims' | 'profileUnread'>;
-/** The claims on which rules depend. A function's is `ANY_CLAIM`. */
+/** The claims that access rules depend on. A rule that is a function depends on `ANY_CLAIM`. */
 export type WatchedClaims = string[];
 
 export interface ApiCall {
@@ -96,7 +96,7 @@ export interface Credential {
   params?: Record<string, string>;
   /** Where this connection's API is, in place of the origin that the call was addressed to. */
   origin?: string;
-  /** Hears of a 401. True means that a new credential, without a refresh, may cure it. */
+  /** Called on a 401. True means that a new credential, without a refresh, may succeed. */
   refused?(headers: IncomingHttpHeaders): boolean;
 }
 
@@ -112,7 +112,7 @@ export interface Provider {
   readonly exposeToken: boolean;
   /** Whether a login here signs someone in. */
   readonly identity: boolean;
-  /** Whether a device's code is the provider's own, or one of ours that pairs it with a browser. */
+  /** Whether the provider issues a device's code, or we do, to pair the device with a browser. */
   readonly deviceLogin: 'provider' | 'paired';
   readonly loginParams: string[];
   readonly optionalScopes: string[];
@@ -120,10 +120,10 @@ export interface Provider {
   readonly dialect: Dialect;
   readonly registration: ClientRegistration;
   readonly redirectUri?: string;
-  /** The preset's API addresses, by the sub-path (`''` for the only one) at which each mounts. */
+  /** The preset's API addresses, keyed by mount sub-path (`''` when there is only one). */
   readonly apis: Record<string, string>;
 
-  /** Whether a grant is from this issuer, to this client. The tokens of any other must not come here. */
+  /** Whether this issuer gave the grant to this client. Other tokens must not be sent here. */
   issued(grant: Pick<Grant, 'parties' | 'tokens'>): boolean;
 
   startLogin(request: LoginRequest & LoginOptions): Promise<LoginRedirect>;
@@ -131,39 +131,39 @@ export interface Provider {
   finishLogin(
     request: LoginRequest & { proof: LoginProof; response: URLSearchParams; caller: Caller },
   ): Promise<NewGrant>;
-  /** The error that a callback reports, with its cure. It checks nothing and spends nothing. */
+  /** The error that a callback reports, with its hint. Validates nothing and redeems nothing. */
   refusalIn(response: URLSearchParams): CloakroomError | undefined;
 
   startDevice(caller: Caller): Promise<DeviceAuthorization>;
-  /** Asks once. Pacing is the flow's job. */
+  /** Polls once. The caller paces the polls. */
   pollDevice(deviceCode: string, caller: Caller): Promise<DeviceAnswer>;
 
-  /** Tries what the user supplied against the service. Throws `invalid_key` when it is refused. */
+  /** Tests the user's fields against the service. Throws `invalid_key` if they are refused. */
   connect(fields: Record<string, unknown>, caller: Caller): Promise<Grant>;
-  /** Hands a guest's history to the identity that replaces it. Absent where there is no such call. */
+  /** Moves a guest's history to the user who replaces it. Absent if the provider cannot. */
   inherit?(previous: Grant, next: Grant): Promise<void>;
   /** Finds out whose tokens these are, when they come from a login that another server made. */
   identify?(tokens: Tokens): Promise<Grant>;
 
-  /** Whether `refresh` has anything to work with. */
+  /** Whether `refresh` can renew these tokens. */
   canRefresh(tokens: Tokens): boolean;
   /**
-   * The new tokens, merged into the old. With an `audience`, the access token is for that one, and a
-   * refusal that is plainly about it alone is `access_denied`.
+   * Returns the new tokens merged into the old. With an `audience`, the access token is for that
+   * audience, and a refusal that clearly concerns only the audience throws `access_denied`.
    */
   refresh(grant: Grant, caller: Caller, audience?: Audience): Promise<Tokens>;
-  /** Whether a token that was asked for one audience shows that it is for another. */
+  /** Whether a token that was requested for `audience` says that it is for another audience. */
   misdirected(accessToken: string, audience: Audience): boolean;
-  /** Whether the login's own token may be meant for one of the APIs that have their own. */
+  /** Whether the login's own token may be meant for an API that should get a separate token. */
   isForAnApi(grant: Grant): boolean;
   /**
-   * Asks the profile about the claims that are unsure, and throws if that gives no answer. Only the
-   * refusal of a token that was `justIssued` is one, since an older token may simply have lapsed.
+   * Checks the unsure claims against the profile, and throws if it gives no answer. A refusal
+   * counts as an answer only if the token was `justIssued`, since an older one may have expired.
    */
   settleClaims(grant: Grant, justIssued: boolean): Promise<Claims>;
   /**
-   * Does nothing where the provider has no revocation. It may take several calls: after each,
-   * `onProgress` gets the tokens that are left, which any later try must use instead.
+   * Does nothing if the provider has no revocation. It may take several calls: after each,
+   * `onProgress` gets the remaining tokens, which any retry must use instead.
    */
   revoke(tokens: Tokens, onProgress?: (remaining: Tokens) => Promise<unknown>): Promise<void>;
 
@@ -172,8 +172,8 @@ export interface Provider {
   verifyLogoutToken(token: string): Promise<LogoutClaims>;
 
   /**
-   * On the hot path: answers without a promise whenever it can. Throws `tenant_required` when there
-   * is no tenant to act for, and `not_allowed` for a path that the dialect rules out.
+   * On the hot path, so synchronous whenever possible. Throws `tenant_required` when there is no
+   * tenant to act for, and `not_allowed` for a path that the dialect rules out.
    */
   credential(grant: Grant, call: ApiCall): Credential | Promise<Credential>;
   /** The client's own credential, for `credential: "app"`. */

@@ -1,6 +1,6 @@
 import type { NewGrant } from './types.js';
 
-/** Waits for a profile that is late, for whoever cannot go on without it. */
+/** Waits for a late profile, for callers that cannot go on without it. */
 export async function wholeGrant(grant: NewGrant): Promise<NewGrant> {
   if (!grant.gaps?.late) return grant;
   const { late, ...gaps } = grant.gaps;

@@ -7,7 +7,7 @@ export const adfs: Preset = {
   scopes: ['openid'],
   dialect: {
     clientAuth: 'body',
-    // Microsoft documents both names.
+    // Microsoft documents both `code` and `device_code`.
     requests: { devicePoll: { params: { code: '{device_code}' } } },
     lacksClaims: ['email_verified'],
     // Its userinfo gives only the subject.

@@ -4,7 +4,7 @@ export const apple: Preset = {
   settings: { teamId: segment },
   issuer: 'https://appleid.apple.com',
   scopes: ['openid', 'name', 'email'],
-  // Apple demands it of a login that asks for the name or the email.
+  // Apple requires form_post when a login asks for the name or the email.
   responseMode: 'form_post',
   dialect: {
     clientAuth: 'body',

@@ -8,7 +8,7 @@ export const auth0: Preset = {
     clientAuth: 'body',
     requests: {
       revocation: { tokens: 'refresh' },
-      // A tenant lists the standard endpoint only once that has been turned on.
+      // A tenant's metadata lists the standard logout endpoint only if the tenant has enabled it.
       logout: {
         fallback: {
           path: '/v2/logout',

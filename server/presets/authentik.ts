@@ -4,6 +4,6 @@ export const authentik: Preset = {
   settings: { host, application: segment },
   issuer: '{host}/application/o/{application}/',
   scopes: ['openid', 'profile', 'email', 'offline_access'],
-  // Its default mapping says false for everyone.
+  // authentik's default mapping sets email_verified to false for everyone.
   dialect: { offlineConsent: true, lacksClaims: ['email_verified'] },
 };

@@ -16,7 +16,7 @@ export const bonjoro: Preset = {
         fields: { clientId: 'client_id', clientSecret: 'client_secret' },
       },
     },
-    // Bonjoro describes no refresh grant, so a refusal of one is not going to pass.
+    // Bonjoro documents no refresh grant, so a refused refresh is permanent.
     requests: { refresh: { errors: { 401: 'invalid_grant' } } },
   },
 };

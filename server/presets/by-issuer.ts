@@ -1,12 +1,12 @@
-// A provider that is given by its address gets what its preset knows, though none of its addresses.
+// A provider configured by issuer gets the matching preset, except for the preset's addresses.
 import { presets, type PresetName } from './index.js';
 import { USER_SCOPES, type Preset } from './preset.js';
 
 interface KnownIssuer {
   preset: PresetName;
-  /** Tried on the issuer's host and path, with no final slash. */
+  /** Matched against the issuer's host and path, with no trailing slash. */
   pattern: RegExp;
-  /** Where the preset's would take something from, or ask more of, a client that already works. */
+  /** Replaces the preset's scopes where they would change what a working client asks for. */
   scopes?: string[];
   /** Whether the preset's client authentication is the only one that the vendor takes. */
   requiresClientAuth?: boolean;
@@ -55,7 +55,7 @@ export function presetForIssuer(
   const dialect = { ...preset.dialect };
   // A client may be registered for the method that discovery has led it to use.
   if (!known.requiresClientAuth) delete dialect.clientAuth;
-  // While the token is for no other API, reading the profile is harmless, and pages may rely on it.
+  // Reading the profile is harmless if the token is for no other API, and pages may rely on it.
   if (dialect.profile === false && scopes.every((scope) => USER_SCOPES.includes(scope))) {
     delete dialect.profile;
   }

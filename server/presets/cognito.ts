@@ -3,7 +3,7 @@ import { segment, type Preset } from './preset.js';
 export const cognito: Preset = {
   settings: { region: segment, pool: segment },
   issuer: 'https://cognito-idp.{region}.amazonaws.com/{pool}',
-  // It gives a refresh token anyway, and has no offline_access scope.
+  // Cognito always gives a refresh token, and has no offline_access scope.
   scopes: ['openid', 'profile', 'email'],
   dialect: {
     clientAuth: 'basic',

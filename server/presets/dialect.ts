@@ -48,7 +48,7 @@ const logout = logoutShape.extend({
     .describe("Where it is, on the login page's host, if the metadata does not say."),
 });
 
-/** Anyone can write a callback, so it may supply only what proves nothing. */
+/** Anyone can forge a callback, so it may supply only claims that prove nothing. */
 const callbackClaims = z
   .strictObject({
     name: word,
@@ -184,7 +184,7 @@ export type ClientAuthMethod = z.output<typeof clientAuth>;
 export type KeyDialect = z.output<typeof key>;
 export type Step = Exclude<keyof NonNullable<Dialect['requests']>, 'logout'> | 'grant' | 'par';
 
-/** Lays an operator's dialect over a preset's. Maps merge, so one header can be added alone. */
+/** Merges an operator's dialect over a preset's. Maps merge too, so one header can be added. */
 export function mergeDialects<T extends object>(base: T, overrides: T): T {
   const merged: Record<string, unknown> = { ...(base as object) };
   for (const [name, value] of Object.entries(overrides)) {

@@ -8,7 +8,7 @@ export const entra: Preset = {
     clientAuth: 'body',
     assertionAudience: 'endpoint',
     requests: {
-      // Without it, a token for the app's own API cannot be renewed (AADSTS90009).
+      // Without the scope, a token for the app's own API cannot be renewed (AADSTS90009).
       refresh: { repeat: ['scope'] },
       // A device's tokens belong to a public client, which must show no secret (AADSTS700025).
       device: { clientAuth: 'none' },
@@ -32,7 +32,7 @@ export const azureFiles: Preset = {
   },
 };
 
-// These two name an issuer that their address does not imply, so discovery is given outright.
+// External ID and B2C name an issuer that differs from their address, so they set `discovery`.
 const DISCOVERY = 'v2.0/.well-known/openid-configuration';
 
 export const entraExternal: Preset = {
@@ -53,7 +53,7 @@ export const entraB2c: Preset = {
     host: { ...host, default: 'https://{tenant}.b2clogin.com' },
   },
   endpoints: { discovery: `{host}/{tenant}.onmicrosoft.com/{policy}/${DISCOVERY}` },
-  // There is no access token unless an API is named, and the client's id names its own.
+  // B2C issues no access token unless a scope names an API. The client id names the app's own.
   scopes: ['openid', 'offline_access', '{clientId}'],
   dialect: {
     clientAuth: 'body',

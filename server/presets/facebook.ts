@@ -14,7 +14,7 @@ export const facebook: Preset = {
   appScopes: [],
   dialect: {
     clientAuth: 'body',
-    // A wrong secret has only the code of an unknown error.
+    // A wrong secret gets the code for an unknown error, so only the message identifies it.
     errorField: ['error.message', 'error.code'],
     errors: {
       'error validating client secret.': 'invalid_client',

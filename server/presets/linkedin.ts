@@ -11,6 +11,6 @@ export const linkedin: Preset = {
     api: 'https://api.linkedin.com',
   },
   scopes: ['openid', 'profile', 'email'],
-  // It answers a code verifier with 401, and leaves the nonce out of its ID tokens.
+  // LinkedIn answers a code verifier with 401, and leaves the nonce out of its ID tokens.
   dialect: { clientAuth: 'body', pkce: false, nonce: false, lacksClaims: ['groups'] },
 };

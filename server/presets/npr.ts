@@ -66,7 +66,7 @@ export const npr: Preset = {
         params: { token_type_hint: 'access_token' },
       },
     },
-    // Reading it takes the identity.readonly scope, which an app need not ask for.
+    // Reading the profile takes the identity.readonly scope, which an app need not ask for.
     profile: {
       optional: true,
       waitSeconds: 1,

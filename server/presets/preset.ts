@@ -19,11 +19,11 @@ export interface Endpoints {
 /** OpenID Connect's scopes, which are about the person and name no API. */
 export const USER_SCOPES = ['openid', 'profile', 'email', 'offline_access'];
 
-/** Something that a preset has to be told, such as a host or a tenant. */
+/** A value that a preset needs from the operator, such as a host or a tenant. */
 export interface Setting {
-  /** The value as it fills a template, or nothing if it is not one of this kind. */
+  /** Returns the value in the form that fills a template, or undefined if it is invalid. */
   read(given: string): string | undefined;
-  /** What to say of a value that is not. */
+  /** The error message for an invalid value. */
   requirement: string;
   default?: string;
 }
@@ -46,7 +46,7 @@ export interface Preset {
   dialect?: Dialect;
 }
 
-/** A host name, taken as HTTPS, or a whole base address. It fills a template as the latter. */
+/** A host name (HTTPS is assumed) or a base address. It fills a template as a base address. */
 export const host: Setting = {
   read(given) {
     const base = (given.includes('://') ? given : `https://${given}`).replace(/\/+$/, '');

@@ -9,7 +9,7 @@ export const pushover: Preset = {
   dialect: {
     key: { returnedAs: 'pushover_user_key', check: '/users/validate.json', checkMethod: 'POST' },
     apiParams: { token: '{clientSecret}', user: '{accessToken}' },
-    // Elsewhere the app token acts for the operator, and anyone can subscribe.
+    // On other paths the app token acts for the operator, and anyone can subscribe.
     apiPaths: ['/messages.json', '/users/validate.json'],
   },
 };

@@ -6,7 +6,7 @@ export const slack: Preset = {
   scopes: ['openid', 'profile', 'email'],
   dialect: {
     clientAuth: 'body',
-    // All of these come under status 200.
+    // Slack sends all of these errors with status 200.
     errors: {
       bad_client_secret: 'invalid_client',
       invalid_client_id: 'invalid_client',
@@ -18,7 +18,7 @@ export const slack: Preset = {
       service_unavailable: 'temporarily_unavailable',
     },
     requests: {
-      // Nothing says that each device has a token of its own.
+      // Slack does not document that each device has its own token, so none is revoked.
       revocation: {
         tokens: 'none',
         bearer: 'user',

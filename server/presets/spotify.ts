@@ -12,7 +12,7 @@ export const spotify: Preset = {
   dialect: {
     clientAuth: 'basic',
     profile: {
-      // `account_id` is the one that never changes, but users are already known by `id`.
+      // Only `account_id` never changes, but existing users are already identified by `id`.
       claims: {
         sub: 'id',
         account_id: 'account_id',

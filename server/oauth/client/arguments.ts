@@ -1,4 +1,4 @@
-// What each call takes. Scripts are often plain JavaScript, so nothing is left to the types.
+// Schemas for each call's arguments. Scripts are often plain JavaScript, so types are not enough.
 import { z } from 'zod';
 import { CloakroomError } from '../../../shared/errors.js';
 import { mapValues, withoutUndefined } from '../../base/data.js';
@@ -9,7 +9,7 @@ export const text = z.string().min(1);
 const address = z.string().refine(URL.canParse, 'must be an absolute address');
 const scopes = z.array(text, 'must be a list of scopes').optional();
 
-/** Parameters to add. The `reserved` ones come from elsewhere, which their values name. */
+/** Extra parameters. `reserved` maps each forbidden name to the reason that the error gives. */
 function paramsExcept(
   reserved: Record<string, string> = {},
 ): z.ZodType<Record<string, string> | undefined> {
@@ -95,7 +95,7 @@ export const apiCall = z.object({
   method: text.toUpperCase().default('GET'),
 });
 
-/** Its message names the argument and the fault, and never quotes a value. */
+/** Parses an argument. The error names the argument and the fault, and never quotes a value. */
 export function read<T>(name: string, schema: z.ZodType<T>, given: unknown): T {
   const { data, error } = schema.safeParse(given);
   if (!error) return data;

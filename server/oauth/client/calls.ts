@@ -1,4 +1,4 @@
-// The client's calls to its provider. Nothing imports them until one is first made.
+// The client's calls to its provider. This file is imported only when the first call is made.
 import { randomBytes } from 'node:crypto';
 import { CloakroomError } from '../../../shared/errors.js';
 import type { Setup } from '../../config/setup.js';
@@ -17,7 +17,7 @@ import { read } from './arguments.js';
 import { readTokens } from './stored.js';
 import type { OAuthClient } from './types.js';
 
-/** A header that differs with each call, such as a trace id, must not fill the memory. */
+/** Bounds the token cache, which a per-call header such as a trace id would otherwise fill. */
 const MAX_APP_TOKENS = 1000;
 
 export function createCalls(
@@ -89,7 +89,7 @@ export function createCalls(
         sorted(lowerCased(call.headers)),
       ]);
       const token = appTokens.get(key) ?? new AppToken(server, scopes, params);
-      // A map keeps its order, so the first is the one that was used longest ago.
+      // A Map keeps insertion order, so its first entry is the least recently used.
       appTokens.delete(key);
       appTokens.set(key, token);
       if (appTokens.size > MAX_APP_TOKENS) appTokens.delete(appTokens.keys().next().value ?? key);

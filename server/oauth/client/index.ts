@@ -16,7 +16,7 @@ export type { OAuthClient, OAuthClientOptions, PendingLogin } from './types.js';
 
 const MAX_REPLY_BYTES = 1024 * 1024;
 
-/** The layer through which the BFF talks to providers, for scripts and jobs. */
+/** The BFF's own OAuth layer, as a client for scripts and jobs. */
 export function createOAuthClient(options: OAuthClientOptions): OAuthClient {
   const { config, timeoutSeconds, allowPasswordGrant } = readOptions(options);
   const setup = standalone(config);
@@ -72,7 +72,7 @@ function readOptions(options: OAuthClientOptions): {
     : error.issues.map(({ path, message }) => `${path.join('.') || 'options'}: ${message}`);
   if (!isTimeout(timeoutSeconds)) problems.push(`timeoutSeconds: ${TIMEOUT_REQUIREMENT}`);
   for (const [name, value] of Object.entries({ allowInsecureHttp, allowPasswordGrant })) {
-    // As text, "false" would turn it on.
+    // The string "false" is truthy, and would turn the option on.
     if (typeof value !== 'boolean') problems.push(`${name}: must be true or false`);
   }
   if (!config || problems.length > 0) throw misconfigured(problems);
@@ -83,7 +83,7 @@ function standalone(config: ProviderConfig): Setup {
   const setup = { ...resolveSetup(config), standalone: true };
   const [known, given] = [setup, config].map(({ dialect }) => dialect.requests?.revocation?.tokens);
   if (known !== 'none' || given) return setup;
-  // A preset holds back at logout, to spare other devices. A call to `revoke` means what it says.
+  // Some presets skip revocation at logout, to spare other devices. An explicit `revoke` must not.
   const dialect = mergeDialects(setup.dialect, { requests: { revocation: { tokens: 'either' } } });
   return { ...setup, dialect };
 }

@@ -49,7 +49,7 @@ export function restore(stored: unknown, setup: Setup): Tokens {
 /** Checks an argument. With `partly`, the access token may be missing, as a refresh needs none. */
 export function readTokens(given: unknown, { partial = false } = {}): Tokens {
   if (isJson(given) && !('access_token' in given || 'refresh_token' in given)) {
-    // A database's row has null, or empty text, for what the provider did not give.
+    // A database row has null or an empty string for a value that the provider did not give.
     const held = Object.fromEntries(
       Object.entries(given).filter(([, value]) => value != null && value !== ''),
     );

@@ -3,15 +3,15 @@ import type { Tokens } from '../../base/grant.js';
 import type { ProviderOptions } from '../../config/provider-fields.js';
 import type { LoginProof } from '../types.js';
 
-/** A provider as `createBff` takes it, and the few things that the BFF would have decided. */
+/** A provider as `createBff` takes it, plus a few options that the BFF would otherwise set. */
 export interface OAuthClientOptions extends ProviderOptions {
   timeoutSeconds?: number;
-  /** RFC 9700 forbids it, so it has to be asked for. */
+  /** Off by default, because RFC 9700 forbids the password grant. */
   allowPasswordGrant?: boolean;
   allowInsecureHttp?: boolean;
 }
 
-/** What to keep, where only this user's browser can bring it back, until the callback. */
+/** Keep this until the callback, where only this user's browser can bring it back. */
 export interface PendingLogin {
   redirectUri: string;
   state: string;
@@ -38,11 +38,14 @@ export interface OAuthClient {
     pending: PendingLogin,
     options?: CallOptions,
   ): Promise<{ tokens: Tokens; user?: User }>;
-  /** Kept, for the same scopes, params and headers, until shortly before it expires. Callers that ask at once share one request. */
+  /**
+   * Cached by scopes, params and headers until shortly before the token expires. Concurrent callers
+   * share one request.
+   */
   clientCredentials(options?: Scoped): Promise<Tokens>;
   password(username: string, password: string, options?: Scoped): Promise<Tokens>;
   grant(type: string, params?: Record<string, string>, options?: Scoped): Promise<Tokens>;
-  /** Takes back tokens that were stored, as JSON text or an object: ours, or a provider's reply. */
+  /** Reads stored tokens, as JSON text or an object, in our format or a provider's reply format. */
   restore(stored: unknown): Tokens;
   isExpired(tokens: Tokens, windowSeconds?: number): boolean;
   /** Store the result: the old refresh token may no longer work. */

@@ -1,4 +1,4 @@
-// The one adapter: a standard request goes out in the dialect, and its reply comes back standard.
+// Translates a standard request into the provider's dialect, and the reply back to the standard.
 import type { CustomFetchOptions } from 'openid-client';
 import type { Setup } from '../../config/setup.js';
 import type { Step } from '../../presets/dialect.js';
@@ -27,13 +27,13 @@ export interface CallOptions {
 
 export interface RequestOptions extends CallOptions {
   caller?: Caller;
-  /** Laid over the standard request's parameters, after client authentication. */
+  /** Overrides the standard request's parameters, after client authentication is added. */
   params?: Record<string, string>;
   /** A token that takes the place of client authentication. */
   bearer?: string;
   /** Leaves client authentication out. */
   publicClient?: boolean;
-  /** Whatever else the provider knows, and must not get into an error by repeating. */
+  /** Other secrets that the provider knows and might echo. They are redacted from errors. */
   secrets?: (string | undefined)[];
 }
 
@@ -44,7 +44,7 @@ interface Destination {
   url: string;
 }
 
-/** As much of an authorization server as its dialect needs. */
+/** The part of `AuthServer` that the adapter needs. */
 interface DialectServer {
   setup: Setup;
   send: Send;
@@ -52,7 +52,7 @@ interface DialectServer {
   scopeParam(scopes: string[]): { scope?: string };
 }
 
-/** Stands in for `fetch` when openid-client makes a request. Throws the provider's refusal. */
+/** Replaces `fetch` when openid-client makes a request. Throws the provider's refusal. */
 export async function fetchInDialect(
   server: DialectServer,
   { step, label, url, endpoint }: Destination,
@@ -98,7 +98,7 @@ export async function fetchInDialect(
   });
   const nonce = reply.headers.get('dpop-nonce');
   if (refusal?.reason === 'use_dpop_nonce' && nonce) {
-    // The library repeats the request with the nonce.
+    // openid-client repeats the request with the nonce.
     return Response.json(
       { error: refusal.reason },
       { status: 400, headers: { 'dpop-nonce': nonce } },

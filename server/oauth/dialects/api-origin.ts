@@ -1,12 +1,12 @@
-// For a provider that says, with each connection's tokens, where that connection's API is.
+// For providers whose token reply gives the address of that connection's API.
 import type { Setup } from '../../config/setup.js';
 
-/** The provider's own origins. An API call that is addressed to one goes to the connection's. */
+/** The provider's own origins. An API call to any of them goes to the connection's origin. */
 export function authServerOrigins({ issuer, endpoints }: Setup): string[] {
   return [issuer, endpoints.token].flatMap((address) => URL.parse(address ?? '')?.origin ?? []);
 }
 
-/** The origin that a reply names, if it is no more than that, and one where tokens may go. */
+/** The address that a reply names, if it is a bare origin and is trusted to receive tokens. */
 export function trustedOrigin(named: unknown, setup: Setup): string | undefined {
   const url = typeof named === 'string' && URL.parse(named);
   if (!url || url.href !== `${url.origin}/`) return undefined;

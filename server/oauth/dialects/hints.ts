@@ -1,16 +1,16 @@
-// What to change when a provider refuses. It ends the error's message, for the log and for `check`.
+// Hints on what to change when a provider refuses. A hint ends the error in the log and `check`.
 import type { Setup } from '../../config/setup.js';
 import type { Endpoints } from '../../presets/preset.js';
 
 interface ErrorResponse {
-  /** In the standard's words. */
+  /** The standard error code. */
   reason: string;
-  /** In the provider's own. */
+  /** The provider's own code and description. */
   text: string;
   /** 0 in a callback. */
   status: number;
   endpoint?: keyof Endpoints;
-  /** Whether the request showed no secret, key or token. */
+  /** Whether the request carried no secret, key or token. */
   anonymous?: boolean;
 }
 
@@ -62,7 +62,7 @@ export function hintFor(response: ErrorResponse, setup?: Setup): string | undefi
     return `If the provider ${setup?.dialect.pkce === false ? 'needs PKCE, set dialect.pkce to true' : 'has no PKCE, set dialect.pkce to false'}.`;
   }
   if (/^(unauthorized_client|unsupported_(grant|response)_type)$/.test(reason)) {
-    // Keycloak says this of a wrong secret under 401, and glewlwyd under 403.
+    // For a wrong secret, Keycloak sends such a code with status 401, and glewlwyd with 403.
     if (status > 400) return clientHint;
     return endpoint === 'device'
       ? 'Allow the client the device grant at the provider, or set deviceLogin: "paired".'

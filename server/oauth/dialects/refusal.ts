@@ -8,7 +8,7 @@ import { hintFor } from './hints.js';
 const MAX_QUOTE = 200;
 const MAX_RETRY_SECONDS = 3600;
 
-/** Spellings so widespread, or so plain, that they need no dialect. */
+/** Non-standard error codes that are common or obvious enough to need no dialect. */
 const ALIASES = {
   authorization_declined: 'access_denied',
   bad_refresh_token: 'invalid_grant',
@@ -20,23 +20,23 @@ const ALIASES = {
   too_many_requests: 'temporarily_unavailable',
 };
 const TRANSIENT_CODES = ['temporarily_unavailable', 'server_error', 'slow_down'];
-/** Codes that settle the matter, whatever status they come under. */
+/** Codes that are never transient, whatever the HTTP status. */
 const FINAL_CODES = ['invalid_grant', 'invalid_client', 'unauthorized_client', 'invalid_scope'];
 
-/** The other error codes of RFC 6749, 6750, 8628, 8707 and 9449, of OpenID Connect, and Auth0's for MFA. */
+/** The other codes of RFC 6749, 6750, 8628, 8707, 9449 and OpenID Connect, and Auth0's for MFA. */
 const STANDARD_CODE =
   /^(?:invalid_(?:request|token|target|dpop_proof)|unsupported_\w+_type|insufficient_(?:scope|user_authentication)|access_denied|(?:interaction|login|consent|mfa)_required|authorization_pending|expired_token)$/;
 
 const MISROUTED_STATUSES = [404, 405, 407, 421, 425];
 
-/** A provider's "no", with its reason in the standard's words for a flow to act on. */
+/** A provider's error response. `reason` is the standard error code, for a flow to act on. */
 export class Refusal extends CloakroomError {
   declare readonly reason?: string;
   declare readonly status: number;
   declare readonly interval?: number;
-  /** Whether it has an error code that a standard or the dialect knows, as no firewall's has. */
+  /** Whether a standard or the dialect knows the error code. A firewall sends no such code. */
   declare readonly hasOAuthError: boolean;
-  /** It looks like the answer of a gateway, or of an address at which no provider is. */
+  /** Set if the reply looks like a gateway's page, or like it came from a wrong address. */
   declare readonly misrouted?: 'page' | 'address';
 }
 
@@ -44,14 +44,14 @@ export function isRefusal(error: unknown, ...reasons: string[]): error is Refusa
   return error instanceof Refusal && reasons.includes(error.reason ?? '');
 }
 
-/** Whether it is the client that was refused, rather than what it asked for. */
+/** Whether the provider refused the client itself, rather than what the client asked for. */
 export function isClientFault(error: unknown): boolean {
   if (isRefusal(error, 'invalid_client', 'unauthorized_client')) return true;
-  // Web frameworks fill in the name of the status, which is no reason either.
+  // Web frameworks put the status name in `error`, so "unauthorized" also means no reason.
   return isRefusal(error, '', 'unauthorized') && error.status === 401;
 }
 
-/** Whether the provider itself said no, and would again. What stands in front of it does not count. */
+/** Whether the provider itself, not a gateway in front of it, refused and would refuse again. */
 export function isFinalRefusal(error: unknown): error is Refusal {
   return error instanceof Refusal && error.code === 'provider_error' && !error.misrouted;
 }
@@ -64,18 +64,18 @@ export function hasOAuthError(error: unknown): boolean {
   return isFinalRefusal(error) && error.hasOAuthError;
 }
 
-/** For a call with no probe to go by: a page, or a 403 with no OAuth error, is a firewall's answer. */
+/** For calls with no client probe: an HTML page, or a 403 with no OAuth error, is a firewall's. */
 export function throwBlockedAsOutage(error: unknown): never {
   const isBlocked = isFinalRefusal(error) && !error.hasOAuthError && error.status === 403;
   throw isBlocked || isGatewayPage(error) ? blocked(error) : error;
 }
 
-/** Whether a resource has said that it does not take this token. */
+/** Whether a resource server refused the access token. */
 export function refusesToken(error: unknown): boolean {
   return isFinalRefusal(error) && (error.hasOAuthError || error.status === 401);
 }
 
-/** An outage, as far as anyone can tell, although it came as a refusal. */
+/** A refusal that is treated as an outage, because it probably came from a firewall or gateway. */
 export class Blocked extends CloakroomError {}
 
 export function blocked({ message }: CloakroomError): Blocked {
@@ -87,18 +87,18 @@ export function blocked({ message }: CloakroomError): Blocked {
 
 interface RefusalContext {
   label: string;
-  /** Which one answered. A callback has none. */
+  /** The endpoint that answered. Absent for a callback. */
   endpoint?: keyof Endpoints;
-  /** For a request that was made as the client. */
+  /** Set for a request that was made as the client. */
   setup?: Setup;
   anonymous?: boolean;
   /** The dialect's own codes and statuses. */
   errors?: Record<string, string>;
-  /** What the provider was sent, and so might repeat. */
+  /** Secrets that were sent to the provider, which it might echo. */
   secrets: (string | undefined)[];
 }
 
-/** Reads a reply by its body first and its status second. Undefined means that it is no refusal. */
+/** Classifies a reply by its body first and its status second. Undefined if it is no refusal. */
 export function refusalIn(reply: Partial<Reply>, context: RefusalContext): Refusal | undefined {
   // A callback has parameters but no status.
   const { status = 0 } = reply;
@@ -109,7 +109,7 @@ export function refusalIn(reply: Partial<Reply>, context: RefusalContext): Refus
     return undefined;
 
   const detail = firstText(body, ['error_description', 'message', 'errorSummary', 'error.message']);
-  // So Auth0 words a wrong secret, under whatever domain. It is a 401 that gives no reason.
+  // Auth0 reports a wrong secret this way, on any domain. It counts as a 401 with no reason.
   const isBare = status === 401 && providerCode === 'access_denied' && detail === 'Unauthorized';
   const code = isBare ? 'unauthorized' : (providerCode?.toLowerCase() ?? '');
   const mapped = own(context.errors, code) ?? own(ALIASES, code);
@@ -141,7 +141,7 @@ export function refusalIn(reply: Partial<Reply>, context: RefusalContext): Refus
   });
 }
 
-/** Of the dialect's own fields, one whose value `errors` knows comes first, and else the last. */
+/** Of the dialect's `errorField` values, prefers one that `errors` maps, and otherwise the last. */
 function codeIn(body: Json, { setup, errors }: RefusalContext): string | undefined {
   const found = [setup?.dialect.errorField ?? []]
     .flat()
@@ -168,7 +168,7 @@ function retryAfter(header?: string | null): number | undefined {
   return seconds > 0 ? Math.min(Math.ceil(seconds), MAX_RETRY_SECONDS) : undefined;
 }
 
-/** Makes a provider's words fit for a log or a page: one short line with no secret in it. */
+/** Makes a provider's text safe for a log or a page: one short line with no secret in it. */
 function redact(text: string, secrets: (string | undefined)[]): string {
   const flatten = (value: string): string => value.replace(/\s+/g, ' ').replace(/\p{C}/gu, '');
   const spellings = secrets
@@ -180,12 +180,12 @@ function redact(text: string, secrets: (string | undefined)[]): string {
     .sort((a, b) => b.length - a.length);
   const line = spellings
     .reduce((rest, secret) => rest.replaceAll(secret, '…'), flatten(text))
-    // Whatever else looks like a token may be one: cut short, re-encoded, or from another call.
+    // Anything else that looks like a token may be one: truncated, re-encoded or from another call.
     .replace(/[\w.~+/=%-]{16,}/g, (run) => (/^([a-z_]+|[A-Z_]+)\.?$/.test(run) ? run : '…'));
   return line.length > MAX_QUOTE ? `${line.slice(0, MAX_QUOTE)}…` : line;
 }
 
-/** The user said no, or under `prompt=none` could not be asked. */
+/** The user declined, or could not be asked because of `prompt=none`. */
 const DECLINED = [
   'access_denied',
   'login_required',

@@ -1,10 +1,10 @@
-// The form that a dialect gives to a request.
+// How a dialect changes a request: its parameters, headers, body and address.
 import { isIP } from 'node:net';
 import { fill, mapValues, own } from '../../base/data.js';
 import type { Dialect, RequestShape, Step } from '../../presets/dialect.js';
 import type { Caller } from '../types.js';
 
-/** The dialect's general rules and those for one kind of request, as one. */
+/** Merges the dialect's general rules with its rules for one kind of request. */
 export function shapeOf(dialect: Dialect, step: Step): RequestShape {
   const special = own<RequestShape | undefined>(dialect.requests, step) ?? {};
   const isTokenCall = !['device', 'revocation', 'par'].includes(step);
@@ -27,7 +27,7 @@ export function lowerCased(headers: Record<string, string> = {}): Record<string,
   return Object.fromEntries(Object.entries(headers).map(([k, v]) => [k.toLowerCase(), v]));
 }
 
-/** Sets a dialect's own parameters, in which `{name}` stands for the value of another. */
+/** Sets a dialect's own parameters. In a value, `{name}` stands for another parameter's value. */
 export function addParams(params: URLSearchParams, added: Record<string, string> = {}): void {
   const values = Object.fromEntries(params);
   for (const [name, template] of Object.entries(added)) params.set(name, fill(template, values));
@@ -82,13 +82,13 @@ function degrees(value: unknown, limit: number): string | undefined {
   return valid && Math.abs(Number(value)) <= limit ? value : undefined;
 }
 
-/** The longest address that every server should take (RFC 9110, 4.1). Many take little more. */
+/** The longest URL that every server should accept (RFC 9110, 4.1). Many accept little more. */
 export const MAX_ADDRESS = 8000;
 
 /** An address to send the browser to, with its parameters as the dialect names them. */
 export function browserAddress(standard: URL, shape: RequestShape): string {
   const url = new URL(standard);
-  // Every server reads "%20" as a space; not every one reads "+" so.
+  // Every server reads "%20" as a space, but some do not read "+" as a space.
   url.search = toDialectParams(url.searchParams, shape).toString().replaceAll('+', '%20');
   return url.href;
 }

@@ -1,16 +1,16 @@
 import { asText, isJson, mapValues, pick, withoutUndefined, type Json } from '../../base/data.js';
 import type { Dialect, Step } from '../../presets/dialect.js';
 
-/** Where an ID token waits for our own check: the library's would throw the whole reply away. */
+/** Holds the ID token for our own check. A failed check in openid-client would lose the reply. */
 export const UNVERIFIED_ID_TOKEN = 'unverified_id_token';
-/** Where the members that the standard does not know wait. */
+/** Holds the reply's non-standard members. */
 export const EXTRA = 'extra';
 
 const STANDARD = /^(access_token|refresh_token|id_token|token_type|expires_in|expires_at|scope)$/;
 
 /**
- * A successful reply as the standard has it. Flaws of form are mended or dropped, never fatal: the
- * reply may hold the only copy of a rotated refresh token.
+ * Converts a successful reply to the standard form. Malformed members are repaired or dropped,
+ * never fatal, because the reply may hold the only copy of a rotated refresh token.
  */
 export function toStandardReply(reply: unknown, step: Step, dialect: Dialect): Json {
   const found = pick(reply, dialect.replyRoot) ?? reply;
@@ -34,7 +34,7 @@ export function toStandardReply(reply: unknown, step: Step, dialect: Dialect): J
   return withoutUndefined({
     access_token: asText(body.access_token),
     token_type: asText(body.token_type)?.toLowerCase() === 'dpop' ? 'dpop' : 'bearer',
-    // Some providers say 0 of a token that does not expire.
+    // Some providers send 0 for a token that does not expire.
     expires_in: seconds || undefined,
     expires_at: parseTime(body.expires_at),
     refresh_token: asText(body.refresh_token),
@@ -56,17 +56,17 @@ function extraIn(reply: Json, root?: string): Json {
   return Object.fromEntries(Object.entries(reply).filter(([name]) => isExtra(name)));
 }
 
-/** A time in epoch milliseconds, from those, from epoch seconds or from a date. */
+/** Converts epoch milliseconds, epoch seconds or a date to epoch milliseconds. */
 export function parseTime(value: unknown): number | undefined {
   const text = value instanceof Date ? value.toJSON() : (asText(value) ?? '');
   const number = Number(text);
-  // In seconds, this is thousands of years away.
+  // 1e11 seconds is thousands of years away, so a larger number must be milliseconds.
   const time = Number.isNaN(number) ? Date.parse(text) : number * (number < 1e11 ? 1000 : 1);
   return time > 0 && Number.isFinite(time) ? Math.round(time) : undefined;
 }
 
 function parseSeconds(value: unknown, unit = 1): number | undefined {
   const number = Number(asText(value)) / unit;
-  // Beyond a century it is a way of saying "never".
+  // A duration of over a century means "never".
   return number >= 0 && number < 2 ** 32 ? number : undefined;
 }

@@ -8,7 +8,7 @@ import { grantCall, requestTokens } from './tokens.js';
 const RENEWAL_SECONDS = 60;
 const DISCARD_INTERVAL_MS = 5000;
 
-/** The client's own token (RFC 6749, 4.4): asked for once, however many need it, and then kept. */
+/** The client-credentials token (RFC 6749, 4.4). Cached, and concurrent callers share a request. */
 export class AppToken {
   readonly #cached: Cached<Tokens>;
   readonly #configured?: Tokens;
@@ -46,11 +46,11 @@ export class AppToken {
     return this.#cached.reload();
   }
 
-  /** Hears that a token was refused, and says whether `get` will now give another. */
+  /** Reports a refused token. Returns whether `get` will now give a different token. */
   discard(tokens: Tokens): boolean {
     if (this.#configured) return false;
     if (this.#cached.value !== tokens) return true;
-    // An API that refuses every token must not cost a new one for each call.
+    // An API that refuses every token must not cause a token request for each call.
     if (Date.now() - this.#discardedAt < DISCARD_INTERVAL_MS) return false;
     this.#discardedAt = Date.now();
     this.#cached.value = undefined;

@@ -1,11 +1,11 @@
-// One login, and an access token for each API that asks for its own.
+// Lets one login yield a separate access token for each API that is configured to have one.
 import { withoutUndefined } from '../../base/data.js';
 import type { Audience } from '../../config/api.js';
 import type { Setup } from '../../config/setup.js';
 import type { NewGrant } from '../types.js';
 import type { AuthServer } from './auth-server.js';
 
-/** What a login asks for, so that its refresh token is good for every API. */
+/** The parameters that make a login's refresh token valid for every API. */
 export function loginAudienceParams(
   server: AuthServer,
   scopes: string[],
@@ -23,7 +23,7 @@ export function loginAudienceParams(
   return query;
 }
 
-/** Notes on a login's grant which resources it was asked to cover. */
+/** Records on a login's grant which resources the login asked for. */
 export function withResources({ setup }: AuthServer, grant: NewGrant): NewGrant {
   const resources = resourcesOf(setup);
   if (resources.length === 0) return grant;
@@ -35,8 +35,8 @@ function resourcesOf({ audiences }: Setup): string[] {
 }
 
 /**
- * What a token request says, to get the login's own token. Left unsaid, some providers pick an
- * API's scopes for it.
+ * The token request parameters that select the login's own token. Without them, some providers give
+ * that token an API's scopes.
  */
 export function ownTokenParams(server: AuthServer, scopes: string[]): Record<string, string> {
   const { audiences, params } = server.setup;

@@ -61,8 +61,8 @@ export class AuthServer {
   }
 
   /**
-   * Whether `scopes` has `offline_access` on a guess, because the provider lists no scopes. Some
-   * such give no refresh token without it. Others refuse it, and are then asked `cautious`ly.
+   * Whether `offline_access` in `scopes` is a guess, because the provider lists no scopes. Some
+   * such providers need it for a refresh token. Others refuse it, and get a `cautious` retry.
    */
   async guessesScopes(): Promise<boolean> {
     const { scopes, issuer } = this.setup;
@@ -75,7 +75,7 @@ export class AuthServer {
       : {};
   }
 
-  /** Has openid-client make one kind of request. Whatever goes wrong comes out as our own error. */
+  /** Makes one kind of request through openid-client. Any failure becomes a `CloakroomError`. */
   async call<T>(
     step: Step,
     options: RequestOptions,
@@ -104,7 +104,7 @@ export class AuthServer {
       const { cause, message } = error as Error;
       if (cause instanceof CloakroomError) throw cause;
       if (error instanceof CloakroomError) throw error;
-      // The library's errors carry whole replies, so only their fixed wording goes further.
+      // openid-client's errors carry whole replies, so only their fixed message is passed on.
       const reason = cause instanceof Error ? cause.message : message;
       const hint = reason.includes('access_token') ? NO_TOKEN_HINT : `Check "endpoints.${kind}".`;
       throw new CloakroomError(
@@ -123,9 +123,9 @@ export class AuthServer {
       ...Object.fromEntries(addresses),
       issuer: issuer ?? this.name,
     };
-    // Where users bring their own client, its id arrives in `Exchange.params`.
+    // When users bring their own client, its id arrives in `RequestOptions.params`.
     const client = new oidc.Configuration(server, this.setup.clientId ?? this.name, {}, auth);
-    // The configuration check and discovery have already ruled on plain HTTP.
+    // The configuration check and discovery have already decided whether plain HTTP is allowed.
     oidc.allowInsecureRequests(client);
     return client;
   }
@@ -136,7 +136,7 @@ function endpointFor(step: Step, endpoints: Endpoints): keyof Endpoints {
   return step === 'refresh' && endpoints.refresh ? step : 'token';
 }
 
-/** Basic, as every server must take it (RFC 6749, 2.3.1), unless this one says that it does not. */
+/** Basic, which every server must support (RFC 6749, 2.3.1), unless the metadata says otherwise. */
 function defaultClientAuth({ authMethods = [] }: Metadata): ClientAuthMethod {
   const postOnly =
     authMethods.includes('client_secret_post') && !authMethods.includes('client_secret_basic');

@@ -6,7 +6,7 @@ import { readCertificate, readKey } from '../../config/private-key.js';
 import type { Setup } from '../../config/setup.js';
 import type { ClientAuthMethod } from '../../presets/dialect.js';
 
-/** Each call has a new one, so this need only outlast a difference between clocks. */
+/** Each call signs a new secret, so its lifetime only has to cover clock skew. */
 const SIGNED_SECRET_LIFE = '1h';
 
 export function clientAuth(method: ClientAuthMethod, setup: Setup, url: string): oidc.ClientAuth {
@@ -23,8 +23,8 @@ export function clientAuth(method: ClientAuthMethod, setup: Setup, url: string):
       body.set('client_secret', secret);
       return;
     }
-    // RFC 6749, 2.3.1. The library also escapes "-", "_" and ".", which form encoding does not ask
-    // for and which would fail most ids and secrets at the many servers that never decode.
+    // RFC 6749, 2.3.1. openid-client also escapes "-", "_" and ".". Form encoding does not require
+    // that, and it would break most ids and secrets at the many servers that never decode them.
     const pair = [clientId, secret].map((part) => (method === 'basic' ? formEncode(part) : part));
     headers.set('authorization', `Basic ${Buffer.from(pair.join(':')).toString('base64')}`);
   };

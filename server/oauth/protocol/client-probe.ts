@@ -16,8 +16,8 @@ import type { AppToken } from './app-token.js';
 import type { AuthServer } from './auth-server.js';
 
 /**
- * Redeems a made-up code, and gives the failure. A provider that faults the code has usually
- * accepted the client. Some fault the client for a callback address that is not registered.
+ * Redeems a made-up code and returns the error. A provider that rejects the code has usually
+ * accepted the client. Some providers reject the client if the redirect URI is not registered.
  */
 export function probeClient(server: AuthServer, redirectUri?: string): Promise<unknown> {
   const { setup } = server;
@@ -35,7 +35,7 @@ export function probeClient(server: AuthServer, redirectUri?: string): Promise<u
     );
 }
 
-/** Where a refusal might be about the client, or come from a firewall, throws unless it is neither. */
+/** Throws if an ambiguous refusal turns out to be about the client, or to come from a firewall. */
 export async function ruleOutClientFault(
   server: AuthServer,
   app: AppToken,
@@ -44,17 +44,17 @@ export async function ruleOutClientFault(
 ): Promise<void> {
   const { reason, status } = refusal;
   if (reason === 'invalid_grant_or_client') {
-    // Whoever configures `appToken` wants no more of them made. A device code soon lapses.
+    // With `appToken` set, no new app tokens may be requested. A device code soon expires.
     const failure = await refusalOf(
       server.setup.appToken ? requestDeviceCode(server) : app.renew(),
     );
     if (!failure) return;
-    // Any other refusal says only that the client lacks that grant.
+    // Any other refusal means only that the client may not use the probe's grant type.
     const hasSameStatus = isFinalRefusal(failure) && failure.status === status;
     if (hasSameStatus || isRefusal(failure, 'invalid_client')) throw failure;
   } else if (refusal.hasOAuthError || reason === 'invalid_grant') return;
 
-  // glewlwyd, for one, answers a wrong secret and a dead token with the same empty 400.
+  // glewlwyd, for example, answers a wrong secret and a dead token with the same empty 400.
   const failure = await probeClient(server, redirectUri);
   if (
     hasOwnCode(refusal) &&
@@ -68,7 +68,7 @@ export async function ruleOutClientFault(
   if (isGatewayPage(failure) || isSameRefusal(failure, refusal)) throw blocked(refusal);
 }
 
-/** A 400 with a code such as `refresh_token_expired` is a provider's, however that takes a made-up code. */
+/** A 400 with a code like `refresh_token_expired` is the provider's, whatever the probe gets. */
 function hasOwnCode({ status, reason = '' }: Refusal): boolean {
   return status === 400 && /^[a-z]+(?:_[a-z]+)+$/.test(reason) && reason !== 'bad_request';
 }
@@ -84,7 +84,7 @@ function isSameRefusal(other: unknown, { status, reason }: Refusal): boolean {
 }
 
 async function mayStartDevice(server: AuthServer): Promise<boolean> {
-  // A call that shows no credentials says nothing of them.
+  // A call that sends no credentials cannot show that they are valid.
   if (server.setup.dialect.requests?.device?.clientAuth === 'none') return false;
   return (await refusalOf(requestDeviceCode(server))) === undefined;
 }
@@ -94,7 +94,7 @@ async function requestDeviceCode(server: AuthServer): Promise<void> {
   await server.call('device', {}, (client) => initiateDeviceAuthorization(client, scope));
 }
 
-/** Gives the refusal, if there is one. An outage is thrown. */
+/** Returns the request's refusal, if any. Throws on an outage. */
 async function refusalOf(request: Promise<unknown>): Promise<unknown> {
   try {
     await request;

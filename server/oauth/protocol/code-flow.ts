@@ -12,7 +12,7 @@ import type { AuthServer } from './auth-server.js';
 import { completeGrant } from './grant.js';
 import { requestTokens } from './tokens.js';
 
-/** For the difference between the provider's clock and ours. */
+/** Allows for clock skew between the provider and this server. */
 const AGE_TOLERANCE_MS = 30_000;
 
 /** OpenID Connect Core, 3.1.3.7, step 13. Anyone can take `max_age` out of the address. */
@@ -47,7 +47,7 @@ export async function finishCodeFlow(
       {
         ...options,
         scopes,
-        // The library would drop its query and normalise it, but it has to match to the letter.
+        // openid-client would normalise the URI and drop its query, but it must match exactly.
         params: {
           ...ownTokenParams(server, scopes),
           ...options.params,
@@ -88,7 +88,7 @@ async function readCode(
     throw invalidCallback('repeats a parameter');
   }
   const { code, state: returned, iss, error } = Object.fromEntries(response);
-  // Some providers leave the state out of an error, which can only end this one attempt.
+  // Some providers omit the state from an error. A forged error can end only this attempt.
   if ((returned !== undefined || !error) && returned !== state)
     throw invalidCallback('has the wrong state');
   if (!(await isFromIssuer(server, iss, Boolean(error)))) {
@@ -105,7 +105,7 @@ async function readCode(
   return code;
 }
 
-/** RFC 9207. With no issuer to compare, the defence is that each provider has its own callback. */
+/** RFC 9207. With no issuer to compare, mix-up is prevented by each provider's own callback URL. */
 async function isFromIssuer(
   server: AuthServer,
   iss: string | undefined,

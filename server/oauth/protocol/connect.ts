@@ -9,7 +9,7 @@ import { grantCall, requestTokens } from './tokens.js';
 
 const MAX_FIELD_LENGTH = 4096;
 
-/** Runs one of the dialect's own grants, if the operator turned it on, with the user's fields. */
+/** Runs a custom grant of the dialect with the user's fields, if the operator has enabled it. */
 export async function connectByGrant(
   server: AuthServer,
   fields: Record<string, unknown>,
@@ -43,19 +43,19 @@ export async function connectByGrant(
     { caller, scopes, params },
     grantCall(grant.type),
   ).catch((error: unknown) => {
-    // Our own client's faults are not the user's to correct.
+    // A fault in our own client's credentials or grants is not something the user can correct.
     const isOurFault =
       error instanceof Refusal &&
       !params.client_id &&
       /_client$|^unsupported_/.test(error.reason ?? '');
     throw supplied.length > 0 && !isOurFault ? asInvalidKey(error, server.name) : error;
   });
-  // It could be used only with the user's own client secret, which is not kept.
+  // The refresh token works only with the user's own client secret, which is not kept.
   if (params.client_secret) delete issued.tokens.refreshToken;
   return completeGrant(server, issued, { identity: grant.identity });
 }
 
-/** One field of a connect call. What is pasted often comes with space around it. */
+/** Reads one field of a connect call. Pasted values often have space around them. */
 export function readField(fields: Record<string, unknown>, name: string): string {
   const value = own(fields, name);
   const text = typeof value === 'string' ? value.trim() : '';
@@ -69,7 +69,7 @@ export function readField(fields: Record<string, unknown>, name: string): string
   return text;
 }
 
-/** The service's own words are left out, since they may repeat any part of what the user typed. */
+/** Drops the service's message, since it may echo any part of what the user typed. */
 export function asInvalidKey(error: unknown, provider: string): unknown {
   const refused =
     error instanceof Refusal &&

@@ -12,9 +12,9 @@ import { grantCall, requestTokens, type IssuedTokens } from './tokens.js';
 
 const DEVICE_GRANT = 'urn:ietf:params:oauth:grant-type:device_code';
 const DEFAULT_INTERVAL_SECONDS = 5;
-/** The parameters that choose the API. The rest are about a browser, which a device has not got. */
+/** The parameters that choose the API. The others concern a browser, which a device lacks. */
 const AUDIENCE_PARAMS = ['audience', 'resource'];
-/** A PKCE verifier is kept with the device code, being as secret and as short-lived. */
+/** A PKCE verifier is stored with the device code, since both are secret and short-lived. */
 const WITH_VERIFIER = /^pkce (\S+) (.+)$/s;
 
 /** RFC 8628, 3.1 and 3.2. */
@@ -45,7 +45,7 @@ export async function startDevice(
     throw error;
   });
 
-  // These become a link and a QR code.
+  // The verification addresses become a link and a QR code.
   const { verification_uri: plain, verification_uri_complete: complete } = reply;
   const verificationUri = /^[\w-]+(\.[\w-]+)+(\/|$)/.test(plain) ? `https://${plain}` : plain;
   if (!isWebAddress(verificationUri)) {

@@ -1,5 +1,5 @@
-// RFC 9449. openid-client proves possession to the provider; this does so to APIs, because the
-// proxy streams its calls and cannot go through the library's `fetch`.
+// RFC 9449. openid-client makes the proofs for the provider. This file makes the proofs for APIs,
+// because the proxy streams its calls and cannot go through the library's `fetch`.
 import { createHash, randomUUID } from 'node:crypto';
 import { exportJWK, generateKeyPair, importJWK, SignJWT, type CryptoKey, type JWK } from 'jose';
 import * as oidc from 'openid-client';
@@ -21,7 +21,7 @@ export async function dpopOptions(
   return { DPoP: oidc.getDPoPHandle(client, { privateKey, publicKey }) };
 }
 
-/** `nonces` holds the latest from each API, by origin. */
+/** `nonces` holds the latest DPoP nonce from each API, by origin. */
 export async function dpopCredential(
   accessToken: string,
   key: JWK,

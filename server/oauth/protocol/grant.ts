@@ -26,7 +26,7 @@ export async function completeGrant(
 ): Promise<NewGrant> {
   const verifiable = await canVerify(server);
   const idToken = verifiable ? unverifiedIdToken : undefined;
-  // With no profile of the operator's choosing to fall back on, nothing would say who signed in.
+  // Without an ID token or a configured userinfo endpoint, nothing would say who signed in.
   if (nonce && verifiable && !idToken && !server.setup.endpoints.userinfo) {
     throw new CloakroomError(
       'provider_error',
@@ -55,7 +55,7 @@ export async function completeGrant(
   };
 }
 
-/** What a grant can act for, with the one that the user has just chosen preselected. */
+/** The tenants that a grant can act for. The tenant that the user has just chosen is selected. */
 async function readTenants(
   server: AuthServer,
   tokens: Tokens,

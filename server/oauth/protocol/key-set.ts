@@ -17,12 +17,12 @@ const COOLDOWN_MS = 5000;
 type Keys = ReturnType<typeof createLocalJWKSet>;
 
 /**
- * A provider's signing keys. jose's remote set will not fetch again soon after any fetch, which
- * fails logins just after a rotation; this one holds back only after a fetch that did not help.
+ * A provider's signing keys. jose's remote key set has a cooldown after every fetch, which fails
+ * logins just after a key rotation. This class cools down only after a fetch that did not help.
  */
 export class KeySet {
   readonly #keys: Cached<Keys>;
-  /** By kind of token, so that a stranger's forged logout tokens cannot hold up logins. */
+  /** Kept for each kind of token, so that forged logout tokens cannot hold up logins. */
   readonly #missedAt = new Map<string, number>();
 
   constructor(label: string, address: () => Promise<string>, send: Send) {
@@ -58,7 +58,7 @@ export class KeySet {
     }
   }
 
-  /** Old keys serve while the set cannot be read, but a withdrawn key must not outlive that. */
+  /** Stale keys are used only while the set cannot be fetched, so a withdrawn key stops working. */
   async #current(): Promise<Keys> {
     const { value, loadedAt } = this.#keys;
     if (!value) return this.#keys.reload();

@@ -11,11 +11,11 @@ import { browserAddress, MAX_ADDRESS } from '../dialects/shape.js';
 import { canVerify } from './signed-tokens.js';
 
 interface AuthorizationRequest extends LoginRequest, LoginOptions {
-  /** In place of the configured ones. */
+  /** Replaces the configured scopes. */
   scopes?: string[];
 }
 
-/** RFC 6749, 4.1.1, with PKCE (RFC 7636), and pushed (RFC 9126) where the provider takes that. */
+/** RFC 6749, 4.1.1, with PKCE (RFC 7636), and with PAR (RFC 9126) if the provider supports it. */
 export async function startCodeFlow(
   server: AuthServer,
   request: AuthorizationRequest,
@@ -37,13 +37,13 @@ export async function startCodeFlow(
   const extra = { ...server.setup.params, ...withoutUndefined(request.params ?? {}) };
   const wantsConsent = dialect.offlineConsent && scopes.includes('offline_access');
   const maxAge = stricter(server.setup.params.max_age, request.params?.max_age);
-  // A page counts on it for a step-up. A program, like the configuration, may just pass it on.
+  // A page relies on `max_age` for step-up. A script or the configuration may just pass it on.
   const isFromPage = !standalone && request.params?.max_age !== undefined;
   if (isFromPage && !(isOpenId && (await canVerify(server)))) {
     const message = `"max_age" needs an ID token to hold it against, and "${server.name}" issues none.`;
     throw new CloakroomError('unsupported', message);
   }
-  // Counted from now, since the provider's pages may take the user any time.
+  // Counted from now, since the user may spend any amount of time on the provider's pages.
   const authenticatedSince =
     isOpenId && maxAge ? `${Date.now() - Number(maxAge) * 1000}` : undefined;
   const params = loginAudienceParams(server, scopes, {
@@ -69,7 +69,7 @@ export async function startCodeFlow(
   };
 }
 
-/** Pushes the request if that is called for. A push that is optional may be refused. */
+/** Pushes the request where PAR applies. If an optional push is refused, uses the plain URL. */
 async function loginAddress(
   server: AuthServer,
   params: URLSearchParams,
@@ -97,14 +97,14 @@ async function loginAddress(
     );
     return { url: browserAddress(pushed, { rename }) };
   } catch (error) {
-    // The login page would refuse the same scopes, and is no use where nobody answers.
+    // No fallback for refused scopes or an unreachable provider: the login page would fail too.
     if (needed || !(error instanceof Refusal) || error.reason === 'invalid_scope') throw error;
     const warning = `${error.message} The login goes on unpushed. Set dialect.par to false to save the try.`;
     return { url: plain, warning };
   }
 }
 
-/** A page may ask for a fresher sign-in than the operator does, but not for a staler one. */
+/** A page may require a more recent sign-in than the configuration does, but not an older one. */
 function stricter(...maxAges: (string | undefined)[]): string | undefined {
   const given = maxAges.filter((maxAge) => maxAge !== undefined).map(Number);
   return given.length > 0 ? `${Math.min(...given)}` : undefined;

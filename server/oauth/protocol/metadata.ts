@@ -12,13 +12,13 @@ import type { Reply, Send } from '../transport.js';
 /** What is known of an authorization server, from its configuration and from discovery. */
 export interface Metadata {
   issuer?: string;
-  /** Other spellings of it that its tokens may have. */
+  /** Other spellings of the issuer that its tokens may have. */
   aliases: string[];
   endpoints: Endpoints;
   scopes?: string[];
   authMethods?: string[];
   algorithms?: string[];
-  /** Whether it promises an `iss` parameter in every callback (RFC 9207). */
+  /** Whether the server promises an `iss` parameter in every callback (RFC 9207). */
   sendsIssuer?: boolean;
   /** Whether every login has to be pushed (RFC 9126). */
   requiresPar?: boolean;
@@ -63,7 +63,7 @@ export async function loadMetadata(name: string, setup: Setup, send: Send): Prom
   if (!isExpectedIssuer(issuer, setup)) throw issuerMismatch(name, issuer, setup);
   return {
     issuer,
-    // A provider that takes its name from each call signs with the one by which we call it.
+    // A provider that derives its issuer from each request signs tokens with the internal address.
     aliases: issuer === document.issuer ? aliases : [...aliases, document.issuer],
     endpoints: { ...endpointsIn(document, url, label, setup), ...endpoints },
     scopes: list(document.scopes_supported),
@@ -74,7 +74,7 @@ export async function loadMetadata(name: string, setup: Setup, send: Send): Prom
   };
 }
 
-/** Follows redirects within the origin, such as a framework's to the address with a final slash. */
+/** Follows same-origin redirects, such as a framework's redirect that adds a trailing slash. */
 export async function fetchDocument(
   send: Send,
   label: string,
@@ -118,7 +118,7 @@ function discoveryAddresses({ issuer = '', endpoints }: Setup): [string, string?
 function isExpectedIssuer(found: string, { issuer, dialect }: Setup): boolean {
   if (!issuer) return true;
   const [actual, expected] = [new URL(found), new URL(issuer)];
-  // A multi-tenant server answers for a tenant's name with its id, or with a template.
+  // Asked by tenant name, a multi-tenant server answers with the tenant's id or a template.
   if (dialect.issuerTenantClaim) return isTenantOf(issuer, found);
   return actual.href.replace(/\/$/, '') === expected.href.replace(/\/$/, '');
 }

@@ -26,7 +26,7 @@ async function readUser(
   try {
     found = await readProfile(server, tokens, Boolean(idClaims));
   } catch (error) {
-    // The ID token has said who this is, and the access token may be meant for another audience.
+    // An ID token already identifies the user, and the access token may be for another audience.
     if (!idClaims && !(profile && profile.optional)) throw error;
     failure = asCloakroomError(error);
   }
@@ -43,7 +43,7 @@ async function readUser(
   };
 }
 
-/** As `readUser`, but gives an optional profile that is slow to come as `late`. */
+/** Like `readUser`, but an optional profile that misses its deadline is returned as `late`. */
 export function readUserWithDeadline(
   server: AuthServer,
   tokens: Tokens,
@@ -70,7 +70,7 @@ export async function settleClaims(
   } catch (error) {
     const wasRead = !tokens.idToken || idOnlyClaims;
     if (!wasRead && canSkipProfile(grant, error)) return withProfile(grant, undefined, dialect);
-    // To a function, a claim that has gone may mean a ban that is lifted.
+    // A rule that is a function may read a missing claim as a lifted ban.
     const isRefused = justIssued && hasOAuthError(error);
     if (isRefused && !grant.unsureClaims?.includes(ANY_CLAIM))
       return withProfile(grant, {}, dialect);
@@ -78,7 +78,7 @@ export async function settleClaims(
   }
 }
 
-/** For a profile that has never been read, and may never be: whether the ID token has the last word. */
+/** Whether the ID token alone may decide, when the profile has never been read and may never be. */
 function canSkipProfile(
   { user, unsureClaims = [], profileUnread }: Grant,
   error: unknown,
@@ -104,7 +104,7 @@ async function readProfile(
   isOpenId: boolean,
 ): Promise<Json | undefined> {
   const { dialect, endpoints } = server.setup;
-  // A discovered endpoint is OpenID's, and answers only to a token with the openid scope.
+  // A discovered userinfo endpoint accepts only a token with the openid scope.
   const discovered = isOpenId && dialect.profile !== false;
   const url = (discovered ? (await server.metadata()).endpoints : endpoints).userinfo;
   if (!url) return undefined;
@@ -125,7 +125,7 @@ async function readProfile(
   );
 }
 
-/** A dotted path, or text with paths in braces, which is nothing unless all are there. */
+/** Reads a dotted path, or fills a template of `{path}`s. Undefined if any path is missing. */
 function claimAt(profile: unknown, path: string): unknown {
   if (!path.includes('{')) return pick(profile, path);
   const parts = path

@@ -16,15 +16,15 @@ import { ruleOutClientFault } from './client-probe.js';
 import { verifyIdToken } from './signed-tokens.js';
 import { grantCall, requestTokens, type IssuedTokens } from './tokens.js';
 
-/** While a key set hangs, the only copy of the new tokens is in this process. */
+/** Kept short, because this process holds the only copy of the new tokens during the check. */
 const VERIFY_TIMEOUT_MS = 3000;
 
-/** Short, since calls are waiting. It grows with each try. */
+/** Kept short, because requests are waiting for the refresh. The delay grows with each try. */
 const RETRY_DELAY_MS = 300;
 
 const AUDIENCE_ERRORS = ['invalid_target', 'invalid_scope', 'invalid_resource', 'access_denied'];
 
-/** RFC 6749, 6. The result is the old tokens with the reply laid over them. */
+/** RFC 6749, 6. Returns the old tokens with the reply merged over them. */
 export async function refresh(
   server: AuthServer,
   app: AppToken,
@@ -54,7 +54,7 @@ export async function refresh(
   );
 
   const { tokens } = issued;
-  // A reply that names no lifetime most likely means the same one again.
+  // If the reply gives no lifetime, the previous lifetime most likely applies again.
   const { expiresAt = 0, idTokenFault: earlierFault, ...kept } = old;
   const lifetime = expiresAt - old.obtainedAt;
   const { idToken, idTokenFault } = await renewedIdToken(server, old, issued);
@@ -68,7 +68,7 @@ export async function refresh(
   };
 }
 
-/** Asks until the answer is one that stands. Throws `login_required` for a dead grant. */
+/** Retries a refusal as often as the dialect says. Throws `login_required` for a dead grant. */
 async function withRetries(
   server: AuthServer,
   app: AppToken,
@@ -101,17 +101,17 @@ async function ownParams(server: AuthServer, old: SessionTokens): Promise<Record
   const isAdded = (scope: string): boolean =>
     optionalScopes.includes(scope) ||
     (Boolean(standalone) && usual.every((name) => USER_SCOPES.includes(name)));
-  // A provider that wants the scopes again need not have listed them all as granted.
+  // A provider that needs the scopes repeated may not have listed them all as granted.
   const repeats = shapeOf(dialect, 'refresh').repeat?.includes('scope');
   const kept = usual.filter((scope) => repeats || old.scopes.includes(scope));
-  // The login's own come first, as the user may not have agreed to those configured since.
+  // Prefers the login's scopes, as the user may not have agreed to scopes configured since.
   const scopes = old.askedScopes ?? [...new Set([...kept, ...old.scopes.filter(isAdded)])];
   return { ...ownTokenParams(server, scopes), ...(repeats && server.scopeParam(scopes)) };
 }
 
 /**
- * OpenID Connect Core, 12.2. The old refresh token may be spent by now, so an ID token that merely
- * cannot be checked is noted and not kept. Only one that speaks of somebody else ends the connection.
+ * OpenID Connect Core, 12.2. The old refresh token may already be spent, so an unverifiable ID
+ * token is dropped and its fault recorded. Only a changed subject or issuer ends the connection.
  */
 async function renewedIdToken(
   server: AuthServer,

@@ -11,7 +11,7 @@ const NAMES = {
   userinfo: 'userinfo endpoint',
 };
 
-/** A call of the BFF's own to a provider's API, with the credential that the proxy would add. */
+/** Calls a provider's API for the BFF itself, with the credential that the proxy would add. */
 export async function callResource(
   server: AuthServer,
   tokens: Tokens,
@@ -38,7 +38,7 @@ export async function callResource(
       method,
       headers,
       body: encoded.body,
-      // A key is tried by its status, on a list that may be of any length.
+      // A key check needs only the status, and the reply may be a list of any length.
       truncate: endpoint === 'api' && !dialect.key?.verdict,
     });
 

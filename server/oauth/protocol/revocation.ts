@@ -9,10 +9,10 @@ import { refresh } from './refresh.js';
 
 type TokenTypeHint = 'access_token' | 'refresh_token';
 
-/** The token is dead already, or of a kind that only time can end. */
+/** These errors mean that the token is already dead, or is of a type that cannot be revoked. */
 const IGNORED_ERRORS = ['invalid_token', 'invalid_grant', 'unsupported_token_type'];
 
-/** RFC 7009. Ends as much of a grant as the provider lets a client end. */
+/** RFC 7009. Revokes as much of a grant as the provider allows. */
 export async function revokeAll(
   server: AuthServer,
   app: AppToken,
@@ -39,7 +39,7 @@ export async function revokeAll(
   try {
     await revokeOne(server, app, tokens, 'access_token', options);
   } catch (error) {
-    // Many end the access token with its refresh token, and then refuse it as unknown.
+    // Many providers revoke the access token with its refresh token, then refuse it as unknown.
     if (!refreshToken || !isFinalRefusal(error) || isClientFault(error)) throw error;
   }
 }
@@ -82,7 +82,7 @@ function isUnauthorized(error: unknown): boolean {
   return error instanceof Refusal && error.status === 401;
 }
 
-/** Where only an access token can be revoked, an expired one would leave its refresh token alive. */
+/** If only access tokens can be revoked, an expired one would leave its refresh token alive. */
 async function withLiveAccessToken(
   server: AuthServer,
   app: AppToken,

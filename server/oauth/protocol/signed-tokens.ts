@@ -15,7 +15,7 @@ const PUBLIC_KEY_ALGORITHMS = [
 
 const CLOCK_HINT = "Check this machine's clock";
 const KEYS_HINT = 'Check "endpoints.jwks", or clientSecret if the provider signs with that';
-/** By the claim that failed, or else by jose's code. */
+/** Keyed by the claim that failed, or else by jose's error code. */
 const HINTS: Record<string, string> = {
   iss: 'Check "issuer". If the provider spells it otherwise in tokens, set dialect.issuerAliases',
   aud: 'Check clientId',
@@ -52,7 +52,7 @@ const LOGOUT_TOKEN: TokenKind = {
   maxTokenAge: LOGOUT_TOKEN_SECONDS,
 };
 
-/** Without keys to check it by, an ID token is ignored rather than believed. */
+/** An ID token is ignored, and never trusted, when there are no keys to verify it with. */
 export async function canVerify(server: AuthServer): Promise<boolean> {
   const { endpoints } = await server.metadata();
   return Boolean(endpoints.jwks) || (await algorithms(server)).some(isSymmetric);

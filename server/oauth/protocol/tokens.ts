@@ -11,16 +11,16 @@ import { EXTRA, splitScopes, UNVERIFIED_ID_TOKEN } from '../dialects/standard-re
 import type { AuthServer } from './auth-server.js';
 import { createDpopKey, dpopOptions } from './dpop.js';
 
-/** A token endpoint's answer. The ID token stays apart from the rest until it has been checked. */
+/** A token response. The ID token is kept apart from the rest until it has been verified. */
 export interface IssuedTokens {
   tokens: Tokens;
   unverifiedIdToken?: string;
 }
 
 interface TokenRequest extends RequestOptions {
-  /** What the tokens are good for if the reply does not say (RFC 6749, 5.1). */
+  /** The scopes to assume if the reply lists none (RFC 6749, 5.1). */
   scopes: string[];
-  /** The key of the tokens being renewed. New ones get a new key. */
+  /** The DPoP key of the tokens being refreshed. A new grant gets a new key. */
   dpopKey?: JWK;
 }
 
@@ -56,7 +56,7 @@ export async function requestTokens(
   const extra = reply[EXTRA] as Json;
   const named = dialect.apiOrigin && pick(extra, dialect.apiOrigin.field);
   const apiOrigin = trustedOrigin(named, server.setup);
-  // A refresh keeps the origin that it had, since the reply may hold the only refresh token.
+  // A refresh keeps its old origin instead of failing: the reply may hold the only refresh token.
   if (named && !apiOrigin && step !== 'refresh') {
     const origin = URL.parse(String(named))?.origin ?? 'no origin';
     throw fault(
@@ -68,7 +68,7 @@ export async function requestTokens(
   const expiresAt = expiryOf(reply, obtainedAt, standalone);
   const isPublic = dialect.clientAuth !== 'none' && shapeOf(dialect, step).clientAuth === 'none';
   const repeats = step !== 'refresh' && dialect.requests?.refresh?.repeat?.includes('scope');
-  // An empty list is taken for no list, except where it shows that the token is for a resource.
+  // An empty `scope` counts as absent, unless it may show that the token is for a resource.
   const scope = audiences.some(({ resource }) => resource) ? reply.scope : asText(reply.scope);
   return {
     tokens: {
@@ -87,7 +87,7 @@ export async function requestTokens(
   };
 }
 
-/** A lifetime is better than a time, which is by the provider's clock. */
+/** Prefers `expires_in` to `expires_at`, which depends on the provider's clock. */
 function expiryOf(
   reply: oidc.TokenEndpointResponse,
   now: number,
