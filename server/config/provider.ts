@@ -49,7 +49,7 @@ export function providerAddresses(config: ProviderConfig): [path: string[], url:
   );
 }
 
-type ProblemTuple = [path: string[], message: string];
+type Issue = [path: string[], message: string];
 
 /** The operator may not set the parameters that bind a login to its browser and its callback. */
 const RESERVED_PARAMS = {
@@ -72,7 +72,7 @@ const NOT_FOR_PAGES = [
 ];
 
 /** The problems in a provider's configuration that involve more than one key. */
-function* providerProblems(config: ProviderConfig): Generator<ProblemTuple> {
+function* providerProblems(config: ProviderConfig): Generator<Issue> {
   const setup = resolveSetup(config);
   yield* settingProblems(config, setup);
   yield* setup.dialect.key ? keyProblems(config, setup) : oauthProblems(config, setup);
@@ -100,7 +100,7 @@ function* providerProblems(config: ProviderConfig): Generator<ProblemTuple> {
   }
 }
 
-function* settingProblems(config: ProviderConfig, setup: Setup): Generator<ProblemTuple> {
+function* settingProblems(config: ProviderConfig, setup: Setup): Generator<Issue> {
   const settings = settingsOf(config);
   for (const [name, value] of Object.entries(config.settings)) {
     const setting = own(settings, name);
@@ -126,7 +126,7 @@ function* settingProblems(config: ProviderConfig, setup: Setup): Generator<Probl
   }
 }
 
-function* keyProblems(config: ProviderConfig, setup: Setup): Generator<ProblemTuple> {
+function* keyProblems(config: ProviderConfig, setup: Setup): Generator<Issue> {
   const { dialect, endpoints } = setup;
   const templates = JSON.stringify([dialect.apiHeaders, dialect.apiParams]);
   for (const name of ['clientId', 'clientSecret'] as const) {
@@ -139,7 +139,7 @@ function* keyProblems(config: ProviderConfig, setup: Setup): Generator<ProblemTu
   if (config.identity) yield [['identity'], 'cannot be true: a key proves nobody’s identity'];
 }
 
-function* oauthProblems(config: ProviderConfig, setup: Setup): Generator<ProblemTuple> {
+function* oauthProblems(config: ProviderConfig, setup: Setup): Generator<Issue> {
   const { dialect, endpoints, issuer } = setup;
   if (!issuer && !endpoints.discovery && !endpoints.token) {
     yield config.preset || Object.keys(endpoints).length > 0
@@ -171,10 +171,7 @@ function* oauthProblems(config: ProviderConfig, setup: Setup): Generator<Problem
   }
 }
 
-function* certificateProblems({
-  certificate,
-  privateKey,
-}: ProviderConfig): Generator<ProblemTuple> {
+function* certificateProblems({ certificate, privateKey }: ProviderConfig): Generator<Issue> {
   if (typeof certificate !== 'string') return;
   if (!privateKey) yield [['certificate'], 'needs its privateKey'];
   else if (!mayCertify(certificate, privateKey))
@@ -193,7 +190,7 @@ function* signedSecretProblems(
   { privateKey, keyId, preset }: ProviderConfig,
   { vendor }: Setup,
   { iss, alg }: NonNullable<Dialect['signedSecret']>,
-): Generator<ProblemTuple> {
+): Generator<Issue> {
   const key = privateKey && isPrivateKey(privateKey) ? readKey(privateKey) : undefined;
   if (privateKey === undefined) yield [['privateKey'], 'is required, to sign the client secret'];
   if (key && alg && key.alg !== alg) yield [['privateKey'], `must be a key for ${alg}`];

@@ -22,12 +22,10 @@ export const ANY_CLAIM = '*';
 export function personalClaims(claims: Json | undefined, tokens: Tokens, dialect: Dialect): Json {
   // Some profiles repeat the token that fetched them.
   const secrets = secretsOf(tokens).filter((secret) => secret && secret.length >= 8) as string[];
-  const renamed = Object.entries(dialect.claims ?? {}).map(
-    ([name, providerName]): [string, unknown] => [
-      name,
-      own(claims, providerName) ?? pick(claims, providerName),
-    ],
-  );
+  const renamed = Object.entries(dialect.claims ?? {}).map(([name, alias]): [string, unknown] => [
+    name,
+    own(claims, alias) ?? pick(claims, alias),
+  ]);
   const kept = [...Object.entries(claims ?? {}), ...renamed].filter(
     ([name, value]) =>
       value != null &&
@@ -84,17 +82,10 @@ export function followClaims(
   const renewed = tokens.idToken !== old.idToken;
   const [before, after] = [idClaimsOf(old, dialect), renewed ? idClaimsOf(tokens, dialect) : {}];
   // A refresh never repeats the callback's claims, or the `name` that was built from them.
-  const fromCallback = dialect.callbackClaims
-    ? ['name', ...Object.keys(dialect.callbackClaims)]
-    : [];
+  const unsigned = dialect.callbackClaims ? ['name', ...Object.keys(dialect.callbackClaims)] : [];
   // The profile lacks these claims, so only a new ID token can withdraw them.
   const idOnly = renewed ? [] : (idOnlyClaims ?? Object.keys(before));
-  const settled = [
-    'sub',
-    ...LOGIN_CLAIMS,
-    ...fromCallback,
-    ...idOnly.filter((name) => name in before),
-  ];
+  const settled = ['sub', ...LOGIN_CLAIMS, ...unsigned, ...idOnly.filter((name) => name in before)];
   const candidates = new Set([
     ...unsureClaims,
     ...(renewed ? Object.keys(before) : []),
@@ -121,11 +112,10 @@ export function doubtAbout(
   dialect: Dialect,
 ): string | undefined {
   if (!user) return undefined;
-  const forAccess = accessClaims(user, watched);
-  if (unsureClaims.some((name) => forAccess.includes(name)))
-    return 'The profile has not been read.';
+  const needed = accessClaims(user, watched);
+  if (unsureClaims.some((name) => needed.includes(name))) return 'The profile has not been read.';
   const signed = tokens.idTokenFault && (idOnlyClaims ?? Object.keys(idClaimsOf(tokens, dialect)));
-  const matters = signed && [ANY_CLAIM, ...signed].some((name) => forAccess.includes(name));
+  const matters = signed && [ANY_CLAIM, ...signed].some((name) => needed.includes(name));
   return matters ? tokens.idTokenFault : undefined;
 }
 

@@ -50,9 +50,8 @@ export function createCredentialBuilder(name: string, setup: Setup): CredentialB
     }
 
     const params = apiParams && mapValues(apiParams, (template) => fill(template, values));
-    const addressedOrigin =
-      apiOrigin && serverOrigins.find((origin) => url.startsWith(`${origin}/`));
-    const origin = addressedOrigin && addressedOrigin !== apiOrigin ? apiOrigin : undefined;
+    const addressed = apiOrigin && serverOrigins.find((origin) => url.startsWith(`${origin}/`));
+    const origin = addressed && addressed !== apiOrigin ? apiOrigin : undefined;
     if (!dpopKey) return { headers, params, origin };
 
     const target = { method: call.method, url: moveTo(origin, url) };

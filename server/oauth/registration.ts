@@ -10,8 +10,8 @@ const WELL_KNOWN = /\/\.well-known\/(?:openid-configuration|oauth-authorization-
 export function registrationOf({ clientId, issuer, endpoints }: Setup): ClientRegistration {
   return withoutUndefined({
     clientId,
-    issuer: normalizeUrl(issuer ?? endpoints.discovery?.replace(WELL_KNOWN, '')),
-    endpoint: normalizeUrl(endpoints.token ?? URL.parse(endpoints.api ?? '')?.origin),
+    issuer: normalize(issuer ?? endpoints.discovery?.replace(WELL_KNOWN, '')),
+    endpoint: normalize(endpoints.token ?? URL.parse(endpoints.api ?? '')?.origin),
   });
 }
 
@@ -50,11 +50,7 @@ function isSameServer(a: ClientRegistration, b: ClientRegistration): boolean {
 }
 
 function mayBeIssuer(named: string, { issuer, dialect }: Setup): boolean {
-  if (
-    !issuer ||
-    normalizeUrl(named) === normalizeUrl(issuer) ||
-    dialect.issuerAliases?.includes(named)
-  )
+  if (!issuer || normalize(named) === normalize(issuer) || dialect.issuerAliases?.includes(named))
     return true;
   // A multi-tenant server signs with the tenant's id, however the configuration names the tenant.
   return Boolean(dialect.issuerTenantClaim) && isTenantOf(issuer, named);
@@ -68,6 +64,6 @@ export function isTenantOf(issuer: string, named: string): boolean {
   return actual?.origin === expected.origin || (actual !== null && actual.origin === byId);
 }
 
-function normalizeUrl(address: string | undefined): string | undefined {
+function normalize(address: string | undefined): string | undefined {
   return URL.parse(address ?? '')?.href.replace(/\/$/, '');
 }

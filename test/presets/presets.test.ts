@@ -104,16 +104,16 @@ describe.each(oauthVendors)('$preset', (vendor) => {
 
   test('passes check, unless its secret is wrong', async () => {
     const standIn = await startStandIn(vendor);
-    async function complaints(changes = {}) {
+    async function warningsAndFailures(changes = {}) {
       const main = configAt(standIn.origin, changes);
       const site = { publicUrl: 'http://127.0.0.1:1', secrets: [SECRET], providers: { main } };
       const config = parseConfig({ ...site, limits: { providerTimeoutSeconds: 30 } });
       const findings = await checkProvider(config, 'main', config.providers.main);
       return findings.filter(({ level }) => level === 'warn' || level === 'fail');
     }
-    expect(await complaints()).toEqual([]);
+    expect(await warningsAndFailures()).toEqual([]);
     if (!hasSecret) return;
-    expect(await complaints({ clientSecret: 'wrong' })).toEqual([
+    expect(await warningsAndFailures({ clientSecret: 'wrong' })).toEqual([
       expect.objectContaining({ level: 'fail', text: expect.stringContaining('clientSecret') }),
     ]);
   });

@@ -29,13 +29,13 @@ function paramsExcept(
     .optional();
 }
 
-const SET_BY_CLIENT = 'the client sets it';
+const OWN = 'the client sets it';
 const call = {
   headers: headerMap.optional(),
   timeoutSeconds: z.number().refine(isTimeout, TIMEOUT_REQUIREMENT).optional(),
 };
 
-export const anyParams = paramsExcept({ grant_type: SET_BY_CLIENT });
+export const anyParams = paramsExcept({ grant_type: OWN });
 
 export const loginOptions = z.strictObject({
   ...call,
@@ -45,9 +45,9 @@ export const loginOptions = z.strictObject({
   params: paramsExcept({
     redirect_uri: 'pass redirectUri',
     response_mode: 'set responseMode',
-    nonce: SET_BY_CLIENT,
-    code_challenge: SET_BY_CLIENT,
-    code_challenge_method: SET_BY_CLIENT,
+    nonce: OWN,
+    code_challenge: OWN,
+    code_challenge_method: OWN,
   }),
 });
 
@@ -68,12 +68,7 @@ export const pendingLogin = z.object(
 
 export const codeOptions = z.strictObject({
   ...call,
-  params: paramsExcept({
-    grant_type: SET_BY_CLIENT,
-    code: SET_BY_CLIENT,
-    code_verifier: SET_BY_CLIENT,
-    redirect_uri: SET_BY_CLIENT,
-  }),
+  params: paramsExcept({ grant_type: OWN, code: OWN, code_verifier: OWN, redirect_uri: OWN }),
 });
 
 export const grantOptions = z.strictObject({ ...call, scopes, params: anyParams });
@@ -81,13 +76,13 @@ export const grantOptions = z.strictObject({ ...call, scopes, params: anyParams 
 export const refreshOptions = z.strictObject({
   ...call,
   scopes,
-  params: paramsExcept({ grant_type: SET_BY_CLIENT, refresh_token: SET_BY_CLIENT }),
+  params: paramsExcept({ grant_type: OWN, refresh_token: OWN }),
 });
 
 export const revokeOptions = z.strictObject({
   ...call,
   only: z.enum(['access_token', 'refresh_token']).optional(),
-  params: paramsExcept({ token: SET_BY_CLIENT }),
+  params: paramsExcept({ token: OWN }),
 });
 
 export const apiCall = z.object({

@@ -104,14 +104,13 @@ export function refusalIn(reply: Partial<Reply>, context: RefusalContext): Refus
   const { status = 0 } = reply;
   const body: Json = isJson(reply.body) ? reply.body : {};
   const failed = status >= 300;
-  const providerCode = failed ? codeIn(body, context) : firstText(body, ['error']);
-  if (!failed && (providerCode === undefined || (status && asText(body.access_token))))
-    return undefined;
+  const rawCode = failed ? codeIn(body, context) : firstText(body, ['error']);
+  if (!failed && (rawCode === undefined || (status && asText(body.access_token)))) return undefined;
 
   const detail = firstText(body, ['error_description', 'message', 'errorSummary', 'error.message']);
   // Auth0 reports a wrong secret this way, on any domain. It counts as a 401 with no reason.
-  const isBare = status === 401 && providerCode === 'access_denied' && detail === 'Unauthorized';
-  const code = isBare ? 'unauthorized' : (providerCode?.toLowerCase() ?? '');
+  const isBare = status === 401 && rawCode === 'access_denied' && detail === 'Unauthorized';
+  const code = isBare ? 'unauthorized' : (rawCode?.toLowerCase() ?? '');
   const mapped = own(context.errors, code) ?? own(ALIASES, code);
   const isKnown = TRANSIENT_CODES.includes(code) || FINAL_CODES.includes(code);
   const reason = mapped ?? (isKnown ? code : (own(context.errors, String(status)) ?? code));
@@ -119,11 +118,11 @@ export function refusalIn(reply: Partial<Reply>, context: RefusalContext): Refus
     TRANSIENT_CODES.includes(reason) ||
     (!FINAL_CODES.includes(reason) && (status >= 500 || status === 429 || status === 408));
 
-  const providerText = [...new Set([providerCode, detail])].filter(Boolean).join(': ');
-  const quoted = redact(providerText, context.secrets);
+  const rawText = [...new Set([rawCode, detail])].filter(Boolean).join(': ');
+  const quoted = redact(rawText, context.secrets);
   const { label, endpoint, setup, anonymous } = context;
   const hint =
-    !isTransient && hintFor({ reason, text: providerText, status, endpoint, anonymous }, setup);
+    !isTransient && hintFor({ reason, text: rawText, status, endpoint, anonymous }, setup);
   const message = `${label} answered ${status || 'with an error'}${quoted && ` (${quoted})`}.${hint ? ` ${hint}` : ''}`;
 
   const refusal = new Refusal(isTransient ? 'provider_unavailable' : 'provider_error', message, {

@@ -15,10 +15,7 @@ const STANDARD = /^(access_token|refresh_token|id_token|token_type|expires_in|ex
 export function toStandardReply(reply: unknown, step: Step, dialect: Dialect): Json {
   const found = pick(reply, dialect.replyRoot) ?? reply;
   const body = isJson(found) ? found : {};
-  const seconds = parseSeconds(
-    body.expires_in,
-    dialect.expiresInUnit === 'milliseconds' ? 1000 : 1,
-  );
+  const seconds = toSeconds(body.expires_in, dialect.expiresInUnit === 'milliseconds' ? 1000 : 1);
 
   if (step === 'par') return { request_uri: body.request_uri, expires_in: seconds ?? 60 };
   if (step === 'device') {
@@ -27,7 +24,7 @@ export function toStandardReply(reply: unknown, step: Step, dialect: Dialect): J
       verification_uri: body.verification_uri ?? body.verification_url,
       verification_uri_complete: asText(body.verification_uri_complete),
       expires_in: seconds,
-      interval: parseSeconds(body.interval) || undefined,
+      interval: toSeconds(body.interval) || undefined,
     };
   }
   const scope = Array.isArray(body.scope) ? body.scope.map(asText).join(' ') : body.scope;
@@ -65,7 +62,7 @@ export function parseTime(value: unknown): number | undefined {
   return time > 0 && Number.isFinite(time) ? Math.round(time) : undefined;
 }
 
-function parseSeconds(value: unknown, unit = 1): number | undefined {
+function toSeconds(value: unknown, unit = 1): number | undefined {
   const number = Number(asText(value)) / unit;
   // A duration of over a century means "never".
   return number >= 0 && number < 2 ** 32 ? number : undefined;

@@ -45,9 +45,7 @@ export async function ruleOutClientFault(
   const { reason, status } = refusal;
   if (reason === 'invalid_grant_or_client') {
     // With `appToken` set, no new app tokens may be requested. A device code soon expires.
-    const failure = await refusalOf(
-      server.setup.appToken ? requestDeviceCode(server) : app.renew(),
-    );
+    const failure = await refusalOf(server.setup.appToken ? probeDevice(server) : app.renew());
     if (!failure) return;
     // Any other refusal means only that the client may not use the probe's grant type.
     const hasSameStatus = isFinalRefusal(failure) && failure.status === status;
@@ -75,21 +73,17 @@ function hasOwnCode({ status, reason = '' }: Refusal): boolean {
 
 /** The rest of the body is not compared, since a firewall puts each request's id there. */
 function isSameRefusal(other: unknown, { status, reason }: Refusal): boolean {
-  return (
-    isFinalRefusal(other) &&
-    !other.hasOAuthError &&
-    other.status === status &&
-    other.reason === reason
-  );
+  if (!isFinalRefusal(other) || other.hasOAuthError) return false;
+  return other.status === status && other.reason === reason;
 }
 
 async function mayStartDevice(server: AuthServer): Promise<boolean> {
   // A call that sends no credentials cannot show that they are valid.
   if (server.setup.dialect.requests?.device?.clientAuth === 'none') return false;
-  return (await refusalOf(requestDeviceCode(server))) === undefined;
+  return (await refusalOf(probeDevice(server))) === undefined;
 }
 
-async function requestDeviceCode(server: AuthServer): Promise<void> {
+async function probeDevice(server: AuthServer): Promise<void> {
   const scope = server.scopeParam(await server.scopes());
   await server.call('device', {}, (client) => initiateDeviceAuthorization(client, scope));
 }

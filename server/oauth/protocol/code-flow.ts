@@ -82,17 +82,17 @@ async function readCode(
   server: AuthServer,
   { state, response }: { state: string; response: URLSearchParams },
 ): Promise<string> {
-  const invalidCallback = (reason: string): Error =>
+  const invalid = (reason: string): Error =>
     new CloakroomError('invalid_callback', `The callback for "${server.name}" ${reason}.`);
   if (['code', 'state', 'iss'].some((name) => response.getAll(name).length > 1)) {
-    throw invalidCallback('repeats a parameter');
+    throw invalid('repeats a parameter');
   }
   const { code, state: returned, iss, error } = Object.fromEntries(response);
   // Some providers omit the state from an error. A forged error can end only this attempt.
   if ((returned !== undefined || !error) && returned !== state)
-    throw invalidCallback('has the wrong state');
+    throw invalid('has the wrong state');
   if (!(await isFromIssuer(server, iss, Boolean(error)))) {
-    throw invalidCallback(
+    throw invalid(
       iss === undefined
         ? 'is not from its issuer: it has no "iss", which the metadata promises. If the provider never sends one, give "endpoints" in place of "issuer"'
         : 'is not from its issuer. If the provider spells "iss" otherwise, add that to dialect.issuerAliases',
@@ -101,7 +101,7 @@ async function readCode(
 
   const refusal = callbackRefusal(server.name, server.setup, response);
   if (refusal) throw refusal;
-  if (!code) throw invalidCallback('has no code');
+  if (!code) throw invalid('has no code');
   return code;
 }
 

@@ -69,20 +69,16 @@ export async function settleClaims(
     return withProfile(grant, found, dialect);
   } catch (error) {
     const wasRead = !tokens.idToken || idOnlyClaims;
-    if (!wasRead && canSkipProfile(grant, error)) return withProfile(grant, undefined, dialect);
+    if (!wasRead && isSkippable(grant, error)) return withProfile(grant, undefined, dialect);
     // A rule that is a function may read a missing claim as a lifted ban.
-    const isRefused = justIssued && hasOAuthError(error);
-    if (isRefused && !grant.unsureClaims?.includes(ANY_CLAIM))
-      return withProfile(grant, {}, dialect);
+    const refused = justIssued && hasOAuthError(error);
+    if (refused && !grant.unsureClaims?.includes(ANY_CLAIM)) return withProfile(grant, {}, dialect);
     throw error;
   }
 }
 
 /** Whether the ID token alone may decide, when the profile has never been read and may never be. */
-function canSkipProfile(
-  { user, unsureClaims = [], profileUnread }: Grant,
-  error: unknown,
-): boolean {
+function isSkippable({ user, unsureClaims = [], profileUnread }: Grant, error: unknown): boolean {
   if (hasCode(error, 'provider_unavailable') && !(error instanceof Blocked)) return false;
   if (refusesToken(error)) return true;
   if (unsureClaims.includes(ANY_CLAIM)) return false;

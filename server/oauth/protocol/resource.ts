@@ -42,9 +42,8 @@ export async function callResource(
       truncate: endpoint === 'api' && !dialect.key?.verdict,
     });
 
-    const canRetry =
-      reply.status === 401 && credential.refused?.(Object.fromEntries(reply.headers));
-    if (canRetry && attempt === 1) continue;
+    const retry = reply.status === 401 && credential.refused?.(Object.fromEntries(reply.headers));
+    if (retry && attempt === 1) continue;
     const refusal = refusalIn(reply, {
       label,
       endpoint,

@@ -8,6 +8,7 @@ import type { AuthServer } from './auth-server.js';
 import { refresh } from './refresh.js';
 
 type TokenTypeHint = 'access_token' | 'refresh_token';
+type OnProgress = (remaining: Tokens) => Promise<unknown>;
 
 /** These errors mean that the token is already dead, or is of a type that cannot be revoked. */
 const IGNORED_ERRORS = ['invalid_token', 'invalid_grant', 'unsupported_token_type'];
@@ -17,10 +18,7 @@ export async function revokeAll(
   server: AuthServer,
   app: AppToken,
   tokens: Tokens,
-  {
-    onProgress,
-    ...options
-  }: RequestOptions & { onProgress?: (tokens: Tokens) => Promise<unknown> } = {},
+  { onProgress, ...options }: RequestOptions & { onProgress?: OnProgress } = {},
 ): Promise<void> {
   const which = server.setup.dialect.requests?.revocation?.tokens ?? 'both';
   if (which === 'none' || !(await server.metadata()).endpoints.revocation) return;

@@ -28,24 +28,20 @@ const HINTS: Record<string, string> = {
   ERR_JWS_SIGNATURE_VERIFICATION_FAILED: KEYS_HINT,
 };
 
-interface TokenKind {
+interface Kind {
   name: string;
   code: ErrorCode;
   requiredClaims: string[];
   maxTokenAge?: number;
 }
 
-const ID_TOKEN: TokenKind = {
+const ID_TOKEN: Kind = {
   name: 'ID token',
   code: 'provider_error',
   requiredClaims: ['iss', 'sub', 'iat', 'exp'],
 };
-const USERINFO: TokenKind = {
-  name: 'signed profile',
-  code: 'provider_error',
-  requiredClaims: ['sub'],
-};
-const LOGOUT_TOKEN: TokenKind = {
+const USERINFO: Kind = { name: 'signed profile', code: 'provider_error', requiredClaims: ['sub'] };
+const LOGOUT_TOKEN: Kind = {
   name: 'logout token',
   code: 'invalid_request',
   requiredClaims: ['iss', 'iat'],
@@ -102,7 +98,7 @@ export async function verifyLogoutToken(server: AuthServer, token: string): Prom
   return { sub, sid, jti };
 }
 
-async function verify(server: AuthServer, kind: TokenKind, token: string): Promise<JWTPayload> {
+async function verify(server: AuthServer, kind: Kind, token: string): Promise<JWTPayload> {
   const { clientId, clientSecret, dialect } = server.setup;
   const { issuer, aliases } = await server.metadata();
   const tenantid = asText(own(peek(token), dialect.issuerTenantClaim ?? ''));
@@ -148,7 +144,7 @@ function isSymmetric(algorithm: unknown): boolean {
   return typeof algorithm === 'string' && algorithm.startsWith('HS');
 }
 
-function failure(server: AuthServer, kind: TokenKind, reason: string): CloakroomError {
+function failure(server: AuthServer, kind: Kind, reason: string): CloakroomError {
   return new CloakroomError(
     kind.code,
     `The ${kind.name} from "${server.name}" was refused: ${reason}.`,
