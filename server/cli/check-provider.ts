@@ -10,9 +10,9 @@ import { probeClient } from '../oauth/protocol/client-probe.js';
 import { fetchDocument } from '../oauth/protocol/metadata.js';
 import type { Reply } from '../oauth/transport.js';
 import { callbackOf } from './callback.js';
-import { checkAddresses, checkClock, checkOffer } from './check-offer.js';
+import { checkAddresses, checkClock, checkOffer } from './check-metadata.js';
+import { fail, note, ok, warn, type CheckResult } from './check-result.js';
 import { checkRules } from './check-rules.js';
-import { fail, note, ok, warn, type CheckResult } from './finding.js';
 
 /** The verdicts come from the code that `serve` runs; the raw replies only explain them. */
 export async function checkProvider(

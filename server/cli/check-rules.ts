@@ -3,7 +3,7 @@ import type { Allow } from '../config/rules.js';
 import type { Config } from '../config/schema.js';
 import type { Setup } from '../config/setup.js';
 import type { Metadata } from '../oauth/protocol/metadata.js';
-import { warn, type CheckResult } from './finding.js';
+import { warn, type CheckResult } from './check-result.js';
 
 /** Warns of each rule that needs a claim which this provider is not known to send. */
 export function* checkRules(

@@ -6,7 +6,7 @@ import type { Config } from '../config/schema.js';
 import { hintFor } from '../sessions/stores/guarded.js';
 import { openStore } from '../sessions/stores/open.js';
 import { RedisStore } from '../sessions/stores/redis.js';
-import { fail, ok, warn, type CheckResult } from './finding.js';
+import { fail, ok, warn, type CheckResult } from './check-result.js';
 
 export async function checkStore(config: Config): Promise<CheckResult[]> {
   const { store: setting, limits } = config;

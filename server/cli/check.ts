@@ -5,9 +5,9 @@ import { describe } from '../base/errors.js';
 import { isInsecure } from '../config/fields.js';
 import { loadConfig, type LoadedConfig } from '../config/load.js';
 import { checkProvider } from './check-provider.js';
+import { fail, note, ok, warn, type CheckResult } from './check-result.js';
 import { checkStore } from './check-store.js';
 import { Failure } from './failure.js';
-import { fail, note, ok, warn, type CheckResult } from './finding.js';
 import { CONFIG_OPTION } from './options.js';
 import { openPages } from './static.js';
 

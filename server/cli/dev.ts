@@ -2,12 +2,12 @@ import { existsSync } from 'node:fs';
 import { parseArgs } from 'node:util';
 import { createLogger } from '../base/logger.js';
 import { planDev } from '../dev/config.js';
-import { LateSite } from '../dev/late-site.js';
 import { isLoopbackHost } from '../dev/loopback.js';
+import { LateSite } from '../dev/pending-bff.js';
 import { startDev } from '../dev/start.js';
+import { listenFor } from './initial-config.js';
 import { listen } from './listen.js';
 import { CONFIG_OPTION } from './options.js';
-import { listenFor } from './starter.js';
 import { openPages, servePage } from './static.js';
 import { stopSignal } from './stop.js';
 

@@ -10,8 +10,8 @@ import { siteOf } from '../config/site.js';
 import { appendLines, readText } from '../config/text.js';
 import { callbackOf } from './callback.js';
 import { Failure, UsageError } from './failure.js';
+import { SECRET_VARIABLE, starter, type Starter } from './initial-config.js';
 import { CONFIG_OPTION } from './options.js';
-import { SECRET_VARIABLE, starter, type Starter } from './starter.js';
 
 const OPTIONS = {
   config: CONFIG_OPTION,

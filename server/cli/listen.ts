@@ -6,8 +6,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { createLogger, type Logger } from '../base/logger.js';
 import type { Address } from '../config/load.js';
 import { replyOn } from '../proxy/websocket.js';
+import { MAX_HEAD_BYTES, refuse } from './client-error.js';
 import { Failure } from './failure.js';
-import { MAX_HEAD_BYTES, refuse } from './unreadable.js';
 
 export interface Listener {
   readonly url: string;

@@ -2,7 +2,7 @@
 import { createRequire } from 'node:module';
 import { CloakroomError } from '../../shared/errors.js';
 import { Failure, UsageError } from './failure.js';
-import { HELP } from './help.js';
+import { HELP } from './usage.js';
 
 // Loaded on demand, so that --help and --version answer at once.
 const COMMANDS: Record<string, (args: string[]) => Promise<void>> = {

@@ -2,10 +2,10 @@ import { join } from 'node:path';
 import { createBff, type Bff } from '../bff.js';
 import type { Config } from '../config/schema.js';
 import { siteOf } from '../config/site.js';
+import { withOneHost } from './canonical-host.js';
 import type { DevPlan } from './config.js';
 import { expireTokens } from './expire.js';
-import type { Mountable } from './late-site.js';
-import { withOneHost } from './one-host.js';
+import type { Mountable } from './pending-bff.js';
 import { startLocalProvider } from './provider/index.js';
 
 export interface DevSite extends Mountable {

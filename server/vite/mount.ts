@@ -5,7 +5,7 @@ import { dirname, posix, resolve } from 'node:path';
 import type { Duplex } from 'node:stream';
 import type { PreviewServer, ResolvedConfig, ViteDevServer } from 'vite';
 import { isSecretFile } from '../config/secret-paths.js';
-import { LateSite } from '../dev/late-site.js';
+import { LateSite } from '../dev/pending-bff.js';
 import { pathOf } from '../http/paths.js';
 import type { ProtectedPaths } from '../routes/protect/paths.js';
 import { filesAt } from './files.js';

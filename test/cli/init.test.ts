@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { afterEach, expect, test, vi } from 'vitest';
 import { UsageError } from '../../server/cli/failure.js';
 import { init } from '../../server/cli/init.js';
-import { standInFor } from '../../server/cli/starter.js';
+import { standInFor } from '../../server/cli/initial-config.js';
 import { loadConfig } from '../../server/config/load.js';
 import { presets } from '../../server/presets/index.js';
 import { runCommand } from '../support/command.js';

@@ -4,7 +4,7 @@ import type { Setup } from '../config/setup.js';
 import type { Metadata } from '../oauth/protocol/metadata.js';
 import type { Reply } from '../oauth/transport.js';
 import { presets } from '../presets/index.js';
-import { fail, note, ok, warn, type CheckResult } from './finding.js';
+import { fail, note, ok, warn, type CheckResult } from './check-result.js';
 
 /** An ID token is refused beyond a minute's skew. */
 const SKEW_SECONDS = { warn: 20, fail: 60 };
