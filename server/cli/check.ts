@@ -7,9 +7,8 @@ import { loadConfig, type LoadedConfig } from '../config/load.js';
 import { checkProvider } from './check-provider.js';
 import { fail, note, ok, warn, type CheckResult } from './check-result.js';
 import { checkStore } from './check-store.js';
-import { Failure } from './failure.js';
-import { CONFIG_OPTION } from './options.js';
 import { openPages } from './static.js';
+import { CONFIG_OPTION, Failure } from './usage.js';
 
 export async function check(args: string[]): Promise<void> {
   const { values } = parseArgs({ args, options: { config: CONFIG_OPTION } });

@@ -6,10 +6,9 @@ import { isLoopbackHost } from '../dev/loopback.js';
 import { LateSite } from '../dev/pending-bff.js';
 import { startDev } from '../dev/start.js';
 import { listenFor } from './initial-config.js';
-import { listen } from './listen.js';
-import { CONFIG_OPTION } from './options.js';
+import { listen, stopSignal } from './listen.js';
 import { openPages, servePage } from './static.js';
-import { stopSignal } from './stop.js';
+import { CONFIG_OPTION } from './usage.js';
 
 const GRACE_SECONDS = 1;
 

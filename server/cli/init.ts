@@ -9,9 +9,8 @@ import { parseDotenv } from '../config/dotenv.js';
 import { siteOf } from '../config/site.js';
 import { appendLines, readText } from '../config/text.js';
 import { callbackOf } from './callback.js';
-import { Failure, UsageError } from './failure.js';
 import { SECRET_VARIABLE, starter, type Starter } from './initial-config.js';
-import { CONFIG_OPTION } from './options.js';
+import { CONFIG_OPTION, Failure, UsageError } from './usage.js';
 
 const OPTIONS = {
   config: CONFIG_OPTION,

@@ -7,7 +7,7 @@ import type { Config } from '../config/schema.js';
 import { resolveSetup } from '../config/setup.js';
 import { expand } from '../config/variables.js';
 import { presets } from '../presets/index.js';
-import { UsageError } from './failure.js';
+import { UsageError } from './usage.js';
 
 export const SECRET_VARIABLE = 'SESSION_SECRET';
 

@@ -7,7 +7,7 @@ import { createLogger, type Logger } from '../base/logger.js';
 import type { Address } from '../config/load.js';
 import { replyOn } from '../proxy/websocket.js';
 import { MAX_HEAD_BYTES, refuse } from './client-error.js';
-import { Failure } from './failure.js';
+import { Failure } from './usage.js';
 
 export interface Listener {
   readonly url: string;
@@ -67,6 +67,22 @@ export async function listen(
       server.closeAllConnections();
     },
   };
+}
+
+/**
+ * Resolves on the first SIGTERM or SIGINT, to a deadline for the calls in flight. Another Ctrl-C
+ * brings it forward. Another SIGTERM does not: npm passes on one that its child has already had.
+ */
+export function stopSignal(graceSeconds: number): Promise<AbortSignal> {
+  const deadline = new AbortController();
+  return new Promise((resolve) => {
+    const stop = (): void => {
+      setTimeout(() => deadline.abort(), graceSeconds * 1000).unref();
+      process.once('SIGINT', () => deadline.abort());
+      resolve(deadline.signal);
+    };
+    process.on('SIGTERM', stop).on('SIGINT', stop);
+  });
 }
 
 /**

@@ -1,8 +1,7 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module';
 import { CloakroomError } from '../../shared/errors.js';
-import { Failure, UsageError } from './failure.js';
-import { HELP } from './usage.js';
+import { Failure, HELP, UsageError } from './usage.js';
 
 // Loaded on demand, so that --help and --version answer at once.
 const COMMANDS: Record<string, (args: string[]) => Promise<void>> = {

@@ -1,14 +1,12 @@
+import { executionAsyncResource } from 'node:async_hooks';
 import { parseArgs } from 'node:util';
 import { createLogger } from '../base/logger.js';
 import { createBff } from '../bff.js';
 import { loadConfig } from '../config/load.js';
 import type { Config } from '../config/schema.js';
-import { UsageError } from './failure.js';
-import { listen } from './listen.js';
-import { CONFIG_OPTION } from './options.js';
-import { keepTicksQuick } from './quick-ticks.js';
+import { listen, stopSignal } from './listen.js';
 import { openPages, servePage } from './static.js';
-import { stopSignal } from './stop.js';
+import { CONFIG_OPTION, UsageError } from './usage.js';
 
 // Docker kills a container ten seconds after asking it to stop.
 const DEFAULT_GRACE_SECONDS = '8';
@@ -40,6 +38,18 @@ export async function serve(args: string[]): Promise<void> {
   } finally {
     await bff.close();
   }
+}
+
+const kept: object[] = [];
+
+/**
+ * Node's streams call `process.nextTick` about ten times for each request. If a few full garbage
+ * collections find no tick alive, as in a quiet minute, V8 forgets the shape of a tick's object, and
+ * every later call takes several times as long. To keep one tick prevents that.
+ */
+function keepTicksQuick(): void {
+  // Bun has no V8, and would print a warning.
+  if (!process.versions.bun) process.nextTick(() => kept.push(executionAsyncResource()));
 }
 
 function greeting(url: string, config: Config): string {

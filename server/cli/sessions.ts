@@ -4,8 +4,7 @@ import { assemble, type Core } from '../assemble.js';
 import { loadConfig } from '../config/load.js';
 import { publicIdOf } from '../flows/logout/user-sessions.js';
 import type { Provider } from '../oauth/types.js';
-import { Failure, UsageError } from './failure.js';
-import { CONFIG_OPTION } from './options.js';
+import { CONFIG_OPTION, Failure, UsageError } from './usage.js';
 
 const USAGE = 'Use "sessions list SUB", "sessions end SUB" or "sessions end SUB ID".';
 const UNITS = [

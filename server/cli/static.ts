@@ -7,7 +7,7 @@ import type { LoadedConfig } from '../config/load.js';
 import { covers, isSecretFile } from '../config/secret-paths.js';
 import { siteOf } from '../config/site.js';
 import { ProtectedPaths } from '../routes/protect/paths.js';
-import { Failure } from './failure.js';
+import { Failure } from './usage.js';
 
 interface Pages {
   root: string;

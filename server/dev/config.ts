@@ -10,6 +10,7 @@ import {
   type LoadedConfig,
 } from '../config/load.js';
 import { configError } from '../config/problems.js';
+import { variablesIn } from '../config/variables.js';
 import { isLoopback } from './loopback.js';
 import {
   KEPT_OF_PROVIDER,
@@ -18,7 +19,6 @@ import {
   localProvider,
   type Local,
 } from './stand-ins.js';
-import { leaveOut } from './unset.js';
 
 /** Below the default store's folder, which is hidden and git-ignored already, but apart from it. */
 const DEV_FOLDER = '.cloakroom/dev';
@@ -76,6 +76,27 @@ export function planDev(path: string, { required, overrides = {} }: Choices): De
       isJson(input) ? localize({ ...input, ...withoutUndefined(overrides) }, running) : input,
     );
   return { draft: complete(UNKNOWN), folder: resolve(dirname(path), DEV_FOLDER), notes, complete };
+}
+
+/**
+ * Leaves out each string for which `isLeftOut` says so, given the variables in it, and then each
+ * list or group of settings that this has emptied. A provider or an API stays, even if empty.
+ */
+function leaveOut(
+  value: unknown,
+  isLeftOut: (variables: string[], path: Path) => boolean,
+  path: Path = [],
+): unknown {
+  if (typeof value === 'string') return isLeftOut(variablesIn(value), path) ? undefined : value;
+  if (!isJson(value) && !Array.isArray(value)) return value;
+
+  const entries = Array.isArray(value) ? [...value.entries()] : Object.entries(value);
+  const kept = entries
+    .map(([key, item]) => [key, leaveOut(item, isLeftOut, [...path, key])] as const)
+    .filter(([, item]) => item !== undefined);
+  const stays = path.length === 0 || (path.length === 2 && /^(providers|apis)$/.test(`${path[0]}`));
+  if (kept.length === 0 && entries.length > 0 && !stays) return undefined;
+  return Array.isArray(value) ? kept.map(([, item]) => item) : Object.fromEntries(kept);
 }
 
 function reasonToLeaveOut(

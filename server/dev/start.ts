@@ -8,7 +8,7 @@ import { expireTokens } from './expire.js';
 import type { Mountable } from './pending-bff.js';
 import { startLocalProvider } from './provider/index.js';
 
-export interface DevSite extends Mountable {
+interface DevSite extends Mountable {
   /** What to tell the developer. */
   report: string;
 }

@@ -1,9 +1,21 @@
 import { parseSetCookie } from 'cookie';
 import { CloakroomError } from '../../shared/errors.js';
-import type { TestCookie } from './cookie.js';
 
 const SAME_SITE = { strict: 'Strict', lax: 'Lax', none: 'None' } as const;
 const TIMEOUT = 30_000;
+
+/** What Playwright's `context.addCookies` and `storageState` take. */
+export interface TestCookie {
+  name: string;
+  value: string;
+  domain: string;
+  path: string;
+  /** In seconds since 1970, or -1 for one that goes when the browser closes. */
+  expires: number;
+  httpOnly: boolean;
+  secure: boolean;
+  sameSite: 'Strict' | 'Lax' | 'None';
+}
 
 /** A request that a browser would make next: a GET, or with a form, a POST. */
 export interface Visit {

@@ -4,8 +4,7 @@ import type { ErrorBody } from '../../shared/wire.js';
 import { httpUrl } from '../config/fields.js';
 import { isLoopback } from '../dev/loopback.js';
 import { checkClaims } from '../dev/provider/claims.js';
-import { Browser, type Landing, type Visit } from './browser.js';
-import type { TestCookie } from './cookie.js';
+import { Browser, type Landing, type TestCookie, type Visit } from './browser.js';
 
 const MAX_STEPS = 10;
 /** Where the login is told to end. It is never fetched, so the app need not be up. */

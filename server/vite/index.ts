@@ -1,2 +1,64 @@
-export { cloakroom } from './plugin.js';
-export type { CloakroomOptions } from './options.js';
+import type { Plugin } from 'vite';
+import { mount, type Mount } from './mount.js';
+import { checkOptions, requireLoopback, type CloakroomOptions } from './options.js';
+
+export type { CloakroomOptions };
+
+/**
+ * Runs the BFF of `cloakroom.json` inside Vite's server. Nothing is read until that server
+ * listens, so a build or a test run needs no secret.
+ */
+export function cloakroom(options: CloakroomOptions = {}): Plugin {
+  checkOptions(options);
+  // On a restart Vite sets up the new server, closes the old one, and only then listens again.
+  let running: Mount | undefined;
+  const onOpen = (opened: Mount): void => void (running = opened);
+
+  return {
+    name: 'cloakroom',
+    apply: 'serve',
+    enforce: 'pre',
+
+    configureServer(server) {
+      const { config, watcher, listen } = server;
+      const site = mount(server, options, onOpen);
+      watcher.add(site.file).on('all', (_, file) => {
+        if (file !== site.file) return;
+        server.restart().catch((error: Error) => config.logger.error(error.message));
+      });
+
+      server.listen = async (port, isRestart) => {
+        try {
+          if (options.dev) requireLoopback(config.server.host);
+          await listen(port, isRestart);
+          await site.opened;
+        } catch (error) {
+          // After an edit, Vite stays up for the next one.
+          if (!isRestart) await server.close();
+          if (!isRestart || !site.opened) throw error;
+          config.logger.error((error as Error).message);
+        }
+        return server;
+      };
+      return site.guardPages;
+    },
+
+    configurePreviewServer(server) {
+      if (options.dev) requireLoopback(server.config.preview.host);
+      const site = mount(server, options, onOpen);
+      server.httpServer.once('listening', () =>
+        site.opened?.catch((error: Error) => server.config.logger.error(error.message)),
+      );
+      return site.guardPages;
+    },
+
+    /** A module's address need not spell its file: `/cloakroom` resolves to cloakroom.json. */
+    async load(id, loading) {
+      if (!loading?.ssr && (await running?.isSecret(id.replace(/[?#].*/s, '')))) {
+        this.error("Cloakroom's config, .env and store are not for the browser.");
+      }
+    },
+
+    closeBundle: () => running?.close(),
+  };
+}

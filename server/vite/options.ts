@@ -1,6 +1,8 @@
 import { z } from 'zod';
+import { CloakroomError } from '../../shared/errors.js';
 import { httpUrl } from '../config/fields.js';
 import { parseWith } from '../config/problems.js';
+import { isLoopbackHost } from '../dev/loopback.js';
 
 export interface CloakroomOptions {
   /** The config file, from Vite's root. Defaults to `cloakroom.json`. */
@@ -19,4 +21,14 @@ const schema = z.strictObject({
 
 export function checkOptions(options: unknown): void {
   parseWith(schema, options);
+}
+
+/** `host` is as in Vite's `server.host`, where `true` means every address. */
+export function requireLoopback(host: string | boolean | undefined): void {
+  if (!host || (host !== true && isLoopbackHost(host))) return;
+  throw new CloakroomError(
+    'invalid_config',
+    'Development mode lets anyone sign in as anyone, so the server must listen on this machine ' +
+      "only. Leave out --host and server.host, or else the plugin's dev option.",
+  );
 }

@@ -12,8 +12,7 @@ import { withOneHost } from '../dev/canonical-host.js';
 import { planDev, type DevPlan } from '../dev/config.js';
 import type { Mountable } from '../dev/pending-bff.js';
 import { ProtectedPaths } from '../routes/protect/paths.js';
-import { requireLoopback } from './loopback.js';
-import type { CloakroomOptions } from './options.js';
+import { requireLoopback, type CloakroomOptions } from './options.js';
 
 interface Started {
   site: Mountable;

@@ -13,7 +13,7 @@ import { pickerRoutes } from './picker.js';
 import { resources } from './resources.js';
 import { openState } from './state.js';
 
-export interface LocalProviderOptions extends Pick<ControlOptions, 'onExpire'> {
+interface LocalProviderOptions extends Pick<ControlOptions, 'onExpire'> {
   clientIds: string[];
   users?: DevUser[];
   /** By default the one that it had last time, or else any that is free. */
@@ -24,7 +24,7 @@ export interface LocalProviderOptions extends Pick<ControlOptions, 'onExpire'> {
   file?: string;
 }
 
-export interface LocalProvider {
+interface LocalProvider {
   issuer: string;
   /** Made at random for this provider. All of its clients have it. */
   secret: string;

@@ -21,7 +21,7 @@ const MORE_PROMPTS = ['select_account', 'create'];
 
 type Library = typeof OidcProvider;
 
-export interface OidcOptions {
+interface OidcOptions {
   issuer: string;
   clientIds: string[];
   /** Login parameters beyond the standard ones, for the picker to show. */

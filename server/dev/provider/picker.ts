@@ -1,4 +1,5 @@
 import type Router from '@koa/router';
+import escape from 'escape-html';
 import type { Context } from 'koa';
 import type Provider from 'oidc-provider';
 import type { Interaction, InteractionResults } from 'oidc-provider';
@@ -7,11 +8,14 @@ import type { DevUser } from '../../config/dev.js';
 import { parseJson } from '../../config/json.js';
 import { readFields, textField } from '../../http/body.js';
 import { checkClaims } from './claims.js';
-import { problemPage } from './layout.js';
+import { DEFAULT_AUDIENCE } from './grants.js';
+import { definitions, page, problemPage } from './layout.js';
 import type { Logins } from './logins.js';
-import { pickerPage } from './picker-page.js';
 
 const MAX_FORM_BYTES = 256 * 1024;
+const EXAMPLE = { sub: 'someone', name: 'Someone else', groups: ['editors'] };
+/** Parameters that are the same, or random, in every login. */
+const PLUMBING = /^(state|nonce|code_challenge.*|response_type|redirect_uri|dpop_jkt|claims)$/;
 
 /** Where a real provider asks for a password, this one asks who you would like to be. */
 export function pickerRoutes(router: Router, provider: Provider, logins: Logins): void {
@@ -55,4 +59,39 @@ export function pickerRoutes(router: Router, provider: Provider, logins: Logins)
     const { sub, acr = asked, amr, auth_time } = logins.claimsOf(given);
     return { login: { accountId: sub, acr, amr, ts: auth_time }, consent: {}, given };
   }
+}
+
+function pickerPage(
+  users: DevUser[],
+  params: Record<string, unknown>,
+  { typed, problem }: { typed?: string; problem?: string } = {},
+): string {
+  const hinted = users.find(({ sub, email }) => [sub, email].includes(params.login_hint ?? null));
+  const buttons = users.map((user) => userButton(user, !problem && user === (hinted ?? users[0])));
+  const asked = Object.entries(params).filter(
+    ([name, value]) => value !== undefined && value !== DEFAULT_AUDIENCE && !PLUMBING.test(name),
+  );
+  return page(
+    'Who is signing in?',
+    `<form method="post">${buttons.join('')}</form>
+    <details ${problem ? 'open' : ''}><summary>Type the claims instead</summary><form method="post">
+      ${problem ? `<p role="alert">${escape(problem)}</p>` : ''}
+      <textarea name="claims" rows="8" aria-label="Claims, as JSON" spellcheck="false">${escape(typed ?? JSON.stringify(EXAMPLE, null, 2))}</textarea>
+      <button class="primary">Sign in with these claims</button>
+    </form></details>
+    <details><summary>What the app asked for</summary>${definitions(asked)}</details>
+    <form method="post" class="buttons">
+      <button name="deny" value="yes">Deny</button>
+      <a href="/" target="_blank">Test a failure</a>
+    </form>`,
+  );
+}
+
+function userButton({ sub, name, email, groups }: DevUser, focused: boolean): string {
+  const label = String(name ?? sub);
+  const detail = [email ?? sub, groups ?? []].flat().join(' · ');
+  const [initial = ''] = label.toUpperCase();
+  return `<button class="user" name="claims" value="${escape(JSON.stringify({ sub }))}"
+    data-initial="${escape(initial)}" ${focused ? 'autofocus' : ''}>
+    <span>Continue as ${escape(label)}</span> <small>${escape(detail)}</small></button>`;
 }
