@@ -2,10 +2,10 @@
 export function withDeadline<T>(
   work: PromiseLike<T>,
   ms: number,
-  late = (): Error => new Error(`no answer within ${ms} ms`),
+  timeoutError = (): Error => new Error(`no answer within ${ms} ms`),
 ): Promise<T> {
   return new Promise((resolve, reject) => {
-    const timer = setTimeout(() => reject(late()), ms);
+    const timer = setTimeout(() => reject(timeoutError()), ms);
     work.then(
       (value) => {
         clearTimeout(timer);

@@ -14,21 +14,21 @@ type Write = (level: Level, fields: object, message: string) => unknown;
 const LEVELS = ['info', 'warn', 'error', 'silent'];
 /** How many warnings or errors of one kind are logged in a window. */
 const LINES_PER_WINDOW = 20;
-const WINDOW = 60_000;
+const WINDOW_MS = 60_000;
 const MAX_MESSAGE = 2000;
 
 /** A logger that never throws, and that strangers cannot make write without end. */
 export function createLogger(setting: Logger | string = 'warn'): Logger {
-  const write = harmless(
+  const write = neverThrowing(
     typeof setting === 'string'
       ? builtIn(setting)
       : (level, fields, message) => setting[level](fields, message),
   );
-  const complain = rationed(write);
+  const writeLimited = rateLimited(write);
   return {
     info: (fields, message) => void write('info', fields, message),
-    warn: (fields, message) => void complain('warn', fields, message),
-    error: (fields, message) => void complain('error', fields, message),
+    warn: (fields, message) => void writeLimited('warn', fields, message),
+    error: (fields, message) => void writeLimited('error', fields, message),
   };
 }
 
@@ -47,7 +47,7 @@ function builtIn(threshold: string): Write {
 }
 
 /** A logger's own failure has nowhere to be reported, and must not become the request's. */
-function harmless(write: Write): Write {
+function neverThrowing(write: Write): Write {
   return async (level, fields, message) => {
     try {
       await write(level, fields, message.slice(0, MAX_MESSAGE));
@@ -58,7 +58,7 @@ function harmless(write: Write): Write {
 }
 
 /** Each kind has a ration of its own, so that a flood of one does not hide another. */
-function rationed(write: Write): Write {
+function rateLimited(write: Write): Write {
   const counts = new Map<string, number>();
   return (level, fields, message) => {
     const { event, action, code } = fields as Record<string, unknown>;
@@ -74,6 +74,6 @@ function rationed(write: Write): Write {
       if (omitted <= 0) return;
       const summary = `${omitted} more lines were left out in the last minute, like: ${message}`;
       write(level, { event, action, code, omitted }, summary);
-    }, WINDOW).unref();
+    }, WINDOW_MS).unref();
   };
 }

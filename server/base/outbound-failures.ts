@@ -4,10 +4,10 @@ import { maxHeaderSize } from 'node:http';
 import { CONNECT_SECONDS, type OutboundProxy } from './outbound.js';
 
 const CLOSED = /^(?:UND_ERR_SOCKET|ECONNRESET|EPIPE|ConnectionClosed)$/;
-const NO_WAY_OUT = 'If this machine needs a proxy to get out, set HTTPS_PROXY';
+const PROXY_HINT = 'If this machine needs a proxy to get out, set HTTPS_PROXY';
 
 /** What can befall the first hop, whether that is the server or a proxy. */
-const ON_THE_WAY: [code: RegExp, cause: string][] = [
+const CONNECT_FAILURES: [code: RegExp, cause: string][] = [
   [/^(?:ENOTFOUND|EAI_\w+)$/, 'its host name was not found in DNS'],
   [/^(?:ECONNREFUSED|ConnectionRefused)$/, 'nothing listens at its address'],
   [/^E(?:HOST|NET)UNREACH$/, 'there is no route to its address'],
@@ -15,7 +15,7 @@ const ON_THE_WAY: [code: RegExp, cause: string][] = [
   [/^UND_ERR_PRX_CONN$/, 'it closed the connection'],
 ];
 
-const AT_THE_SERVER: [code: RegExp, cause: string, cure: string][] = [
+const OTHER_FAILURES: [code: RegExp, cause: string, hint: string][] = [
   [/ALTNAME/, 'its certificate is for another host name', 'Use a name that the certificate has'],
   [/CERT_(?:HAS_EXPIRED|NOT_YET)/, 'its certificate is out of date', 'Renew it, or set this clock'],
   [
@@ -44,40 +44,41 @@ const AT_THE_SERVER: [code: RegExp, cause: string, cure: string][] = [
   [/^EMFILE$/, 'this process has too many files open', 'Raise its limit (ulimit -n)'],
 ];
 
-interface Failure {
+interface ErrorLike {
   code?: unknown;
   name?: string;
   message?: string;
-  cause?: Failure;
+  cause?: ErrorLike;
 }
 
 /** The cause and its cure, as sentences to follow "could not be reached". */
 export function explainFailure(error: unknown, proxy: OutboundProxy | undefined): string {
-  const { code, message } = rootOf(error);
+  const { code, message } = rootCause(error);
   if (message === 'bad port') return 'browsers and fetch forbid its port. Move it to another.';
   if (message === 'bad response') return 'it sent a reply that was not asked for. Look in its log.';
-  const onTheWay = ON_THE_WAY.find(([pattern]) => pattern.test(code))?.[1];
-  const ofProxy = proxy && proxyFault(code, message, onTheWay);
-  if (ofProxy) return `the proxy in ${proxy.variable} ${ofProxy}.`;
-  if (onTheWay) {
-    const cure = /REFUSED/i.test(code)
+  const connectCause = CONNECT_FAILURES.find(([pattern]) => pattern.test(code))?.[1];
+  const proxyCause = proxy && proxyFailure(code, message, connectCause);
+  if (proxyCause) return `the proxy in ${proxy.variable} ${proxyCause}.`;
+  if (connectCause) {
+    const hint = /REFUSED/i.test(code)
       ? 'Check the port, and that it runs. In a container, localhost is the container itself'
-      : `Check the address. ${NO_WAY_OUT}`;
-    return `${onTheWay} (${code}). ${cure}.`;
+      : `Check the address. ${PROXY_HINT}`;
+    return `${connectCause} (${code}). ${hint}.`;
   }
-  const [, cause, cure] = AT_THE_SERVER.find(([pattern]) => pattern.test(code)) ?? [];
-  return cause ? `${cause} (${code}). ${cure}.` : `the call failed (${code}).`;
+  const [, cause, hint] = OTHER_FAILURES.find(([pattern]) => pattern.test(code)) ?? [];
+  return cause ? `${cause} (${code}). ${hint}.` : `the call failed (${code}).`;
 }
 
 /** As when a server lets go of a kept-alive connection just as a request goes out on it. */
 export function wasClosed(error: unknown): boolean {
-  const { code, message } = rootOf(error);
+  const { code, message } = rootCause(error);
   return CLOSED.test(code) && !message.startsWith('bad ');
 }
 
-function proxyFault(code: string, message: string, onTheWay?: string): string | undefined {
+function proxyFailure(code: string, message: string, connectCause?: string): string | undefined {
   if (code === 'PROXY_ADDRESS') return 'is not an address. Write it as http://HOST:PORT';
-  if (onTheWay) return `failed: ${onTheWay} (${code}). Correct it, or add this host to NO_PROXY`;
+  if (connectCause)
+    return `failed: ${connectCause} (${code}). Correct it, or add this host to NO_PROXY`;
   const status = /^Proxy response \((\d+)\)/.exec(message)?.[1];
   if (status === '407') {
     return 'wants a name and password (407). Write it as http://NAME:PASSWORD@HOST:PORT, percent-encoded';
@@ -89,8 +90,8 @@ function proxyFault(code: string, message: string, onTheWay?: string): string | 
 }
 
 /** `fetch` wraps the error that has the code, sometimes twice. */
-function rootOf(error: unknown): { code: string; message: string } {
-  let failure = Object(error) as Failure;
+function rootCause(error: unknown): { code: string; message: string } {
+  let failure = Object(error) as ErrorLike;
   while (typeof failure.code !== 'string' && failure.cause) failure = failure.cause;
   const { code, name = 'Error', message = '' } = failure;
   return { code: typeof code === 'string' ? code : name, message };

@@ -1,7 +1,7 @@
 import { writeSync } from 'node:fs';
 
 const MAX_BACKLOG = 1024 * 1024;
-const RETRY = 100;
+const RETRY_MS = 100;
 
 /**
  * Standard output for a server, which has to outlive a full disk and a reader that has stopped.
@@ -17,7 +17,7 @@ export class StandardOutput {
   #retry?: NodeJS.Timeout;
 
   /** `onGap` hears how many lines were dropped, once there is room to say so. */
-  constructor(private readonly onGap: (lines: number) => void) {}
+  constructor(private readonly onDropped: (lines: number) => void) {}
 
   write(line: string): void {
     if (this.#bytes > MAX_BACKLOG) return void this.#dropped++;
@@ -37,11 +37,11 @@ export class StandardOutput {
         else this.#backlog.shift();
       }
     } catch {
-      this.#retry = setTimeout(() => this.#flush(), RETRY).unref();
+      this.#retry = setTimeout(() => this.#flush(), RETRY_MS).unref();
       return;
     }
     const dropped = this.#dropped;
     this.#dropped = 0;
-    if (dropped > 0) this.onGap(dropped);
+    if (dropped > 0) this.onDropped(dropped);
   }
 }

@@ -3,7 +3,7 @@ import { resolveSetup } from '../config/setup.js';
 import { redirectUriOf, siteOf } from '../config/site.js';
 
 /** The address to register with a provider, if it is one that sends the browser back. */
-export function callbackOf(config: Config, name: string): string | undefined {
+export function callbackUrlOf(config: Config, name: string): string | undefined {
   const provider = config.providers[name];
   const setup = provider && resolveSetup(provider);
   if (!setup?.discover && !setup?.endpoints.authorization) return undefined;

@@ -10,7 +10,7 @@ import { fail, note, ok, warn, type CheckResult } from './check-result.js';
 const SKEW_SECONDS = { warn: 20, fail: 60 };
 
 /** What a provider says of itself, beside what the config asks of it. */
-interface Offer {
+interface ProviderInfo {
   config: Config;
   setup: Setup;
   metadata: Metadata;
@@ -18,9 +18,9 @@ interface Offer {
 }
 
 export function* checkClock(reply: Reply | undefined): Generator<CheckResult> {
-  const theirs = Date.parse(reply?.headers.get('date') ?? '');
-  if (Number.isNaN(theirs)) return;
-  const skew = Math.round((Date.now() - theirs) / 1000);
+  const providerTime = Date.parse(reply?.headers.get('date') ?? '');
+  if (Number.isNaN(providerTime)) return;
+  const skew = Math.round((Date.now() - providerTime) / 1000);
   // Some caches repeat the stored reply's date and give its age; others give the age and the time.
   const age = Number(reply?.headers.get('age')) || 0;
   const seconds = Math.min(Math.abs(skew), Math.abs(skew - age));
@@ -46,8 +46,8 @@ export function* checkAddresses(
   }
 }
 
-export function* checkOffer(offer: Offer, scopes: string[]): Generator<CheckResult> {
-  const { config, setup, metadata, document } = offer;
+export function* checkCapabilities(info: ProviderInfo, scopes: string[]): Generator<CheckResult> {
+  const { config, setup, metadata, document } = info;
   /** Providers leave lists out freely, so only one that is there counts against them. */
   const omits = (member: string, value: string): boolean => {
     const list = document[member];
@@ -59,7 +59,7 @@ export function* checkOffer(offer: Offer, scopes: string[]): Generator<CheckResu
       'It lists no refresh grant, so users may be signed out when their access token expires.',
       'Turn on refresh tokens at the provider.',
     );
-  } else if (lacksRefreshScope(offer, scopes)) {
+  } else if (lacksRefreshScope(info, scopes)) {
     yield warn(
       'No refresh scope: without a refresh token, users are signed out when the access token expires.',
       'Add "offline_access" to "scopes", unless this provider gives refresh tokens anyway.',
@@ -101,7 +101,7 @@ export function* checkOffer(offer: Offer, scopes: string[]): Generator<CheckResu
   }
 }
 
-function lacksRefreshScope({ setup, metadata }: Offer, scopes: string[]): boolean {
-  const offered = setup.vendor ? presets[setup.vendor].scopes : metadata.scopes;
-  return offered?.includes('offline_access') === true && !scopes.includes('offline_access');
+function lacksRefreshScope({ setup, metadata }: ProviderInfo, scopes: string[]): boolean {
+  const supported = setup.vendor ? presets[setup.vendor].scopes : metadata.scopes;
+  return supported?.includes('offline_access') === true && !scopes.includes('offline_access');
 }

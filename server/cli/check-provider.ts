@@ -9,8 +9,8 @@ import { AuthServer } from '../oauth/protocol/auth-server.js';
 import { probeClient } from '../oauth/protocol/client-probe.js';
 import { fetchDocument } from '../oauth/protocol/metadata.js';
 import type { Reply } from '../oauth/transport.js';
-import { callbackOf } from './callback.js';
-import { checkAddresses, checkClock, checkOffer } from './check-metadata.js';
+import { callbackUrlOf } from './callback.js';
+import { checkAddresses, checkCapabilities, checkClock } from './check-metadata.js';
 import { fail, note, ok, warn, type CheckResult } from './check-result.js';
 import { checkRules } from './check-rules.js';
 
@@ -21,8 +21,8 @@ export async function checkProvider(
   provider: ProviderConfig,
 ): Promise<CheckResult[]> {
   const server = new AuthServer(name, resolveSetup(provider), config.limits);
-  const { discover, dialect } = server.setup;
-  if (dialect.key) return [ok('Each user brings a key, so there is nothing to try yet.')];
+  const { setup } = server;
+  if (setup.dialect.key) return [ok('Each user brings a key, so there is nothing to try yet.')];
 
   const [metadata, reply] = await Promise.all([
     server.metadata().catch((error: Error) => error),
@@ -33,23 +33,23 @@ export async function checkProvider(
 
   // Now, before a slow endpoint can pass for skew.
   const clock = [...checkClock(reply)];
-  const callback = metadata.endpoints.authorization && callbackOf(config, name);
+  const callback = metadata.endpoints.authorization && callbackUrlOf(config, name);
   return [
-    ok(discover ? `Discovered ${metadata.issuer}` : 'Its endpoints need no discovery.'),
-    ...checkAddresses(server.setup, metadata),
+    ok(setup.discover ? `Discovered ${metadata.issuer}` : 'Its endpoints need no discovery.'),
+    ...checkAddresses(setup, metadata),
     ...(metadata.endpoints.jwks ? [await checkKeys(server, metadata.endpoints.jwks)] : []),
     ...(callback ? [await checkClient(server, callback)] : []),
     ...clock,
-    ...checkOffer({ config, setup: server.setup, metadata, document }, await server.scopes()),
-    ...checkRules(config, name, server.setup, metadata, document),
+    ...checkCapabilities({ config, setup, metadata, document }, await server.scopes()),
+    ...checkRules(config, name, setup, metadata, document),
     ...(callback ? [note(`This callback address must be registered: ${callback}`)] : []),
   ];
 }
 
 async function fetchDiscovery({ setup, send }: AuthServer): Promise<Reply | undefined> {
   if (!setup.discover) return undefined;
-  const usual = `${setup.issuer?.replace(/\/$/, '')}/.well-known/openid-configuration`;
-  const url = setup.endpoints.discovery ?? usual;
+  const wellKnown = `${setup.issuer?.replace(/\/$/, '')}/.well-known/openid-configuration`;
+  const url = setup.endpoints.discovery ?? wellKnown;
   return fetchDocument(send, 'Discovery', url, setup.origins).catch(() => undefined);
 }
 
@@ -62,10 +62,10 @@ async function checkKeys({ send }: AuthServer, url: string): Promise<CheckResult
   try {
     const { status, body } = await send({ label: 'The key set', url });
     if (status === 200 && isJson(body) && Array.isArray(body.keys)) return ok('Read its keys.');
-    const cure = 'Set "endpoints.jwks" to the address of its JSON Web Key Set.';
+    const hint = 'Set "endpoints.jwks" to the address of its JSON Web Key Set.';
     return fail(
       `The key set answered ${status} and no keys, so ID tokens cannot be checked.`,
-      cure,
+      hint,
     );
   } catch (error) {
     return failure(error);

@@ -2,10 +2,10 @@
 export interface CheckResult {
   level: 'ok' | 'note' | 'warn' | 'fail';
   text: string;
-  cure?: string;
+  hint?: string;
 }
 
 export const ok = (text: string): CheckResult => ({ level: 'ok', text });
-export const note = (text: string, cure?: string): CheckResult => ({ level: 'note', text, cure });
-export const warn = (text: string, cure?: string): CheckResult => ({ level: 'warn', text, cure });
-export const fail = (text: string, cure?: string): CheckResult => ({ level: 'fail', text, cure });
+export const note = (text: string, hint?: string): CheckResult => ({ level: 'note', text, hint });
+export const warn = (text: string, hint?: string): CheckResult => ({ level: 'warn', text, hint });
+export const fail = (text: string, hint?: string): CheckResult => ({ level: 'fail', text, hint });

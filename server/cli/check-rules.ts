@@ -24,10 +24,10 @@ export function* checkRules(
       ...Object.keys(allow.claims ?? {}).map((claim) => [`claims.${claim}`, claim] as const),
     ];
     for (const [rule, claim] of needs) {
-      const lack = lackOf(claim, setup, metadata, document);
-      if (!lack) continue;
+      const reason = whyClaimIsMissing(claim, setup, metadata, document);
+      if (!reason) continue;
       yield warn(
-        `${setting}.${rule} needs the claim "${claim}", and ${lack}, so it may let nobody in.`,
+        `${setting}.${rule} needs the claim "${claim}", and ${reason}, so it may let nobody in.`,
         'Have the provider send that claim, or test another with "claims".',
       );
     }
@@ -38,18 +38,18 @@ function* rulesFor(
   { allow, apis, protect }: Config,
   name: string,
 ): Generator<[string, Allow | boolean | undefined]> {
-  const isJudgedHere = (rules: Allow | boolean | undefined, usual = name): boolean =>
-    typeof rules === 'object' && (rules.provider ?? usual) === name;
+  const appliesToProvider = (rules: Allow | boolean | undefined, defaultProvider = name): boolean =>
+    typeof rules === 'object' && (rules.provider ?? defaultProvider) === name;
   yield ['allow', allow];
   for (const [prefix, api] of Object.entries(apis)) {
-    if (isJudgedHere(api.allow, api.provider)) yield [`apis["${prefix}"].allow`, api.allow];
+    if (appliesToProvider(api.allow, api.provider)) yield [`apis["${prefix}"].allow`, api.allow];
   }
   for (const [prefix, rules] of Object.entries(protect)) {
-    if (isJudgedHere(rules)) yield [`protect["${prefix}"]`, rules];
+    if (appliesToProvider(rules)) yield [`protect["${prefix}"]`, rules];
   }
 }
 
-function lackOf(
+function whyClaimIsMissing(
   claim: string,
   { dialect, scopes }: Setup,
   { endpoints }: Metadata,

@@ -12,8 +12,8 @@ export async function checkStore(config: Config): Promise<CheckResult[]> {
   const { store: setting, limits } = config;
   if (setting === 'cookie') return [ok('Sessions live in cookies: there is no store to reach.')];
   if (setting === 'memory') {
-    const cure = 'Outside tests, use "file:DIR" or Redis.';
-    return [warn('Sessions are in memory, so a restart signs everyone out.', cure)];
+    const hint = 'Outside tests, use "file:DIR" or Redis.';
+    return [warn('Sessions are in memory, so a restart signs everyone out.', hint)];
   }
 
   // Redis logs why it cannot connect, while the command that it drops says only that it gave up.
@@ -30,17 +30,17 @@ export async function checkStore(config: Config): Promise<CheckResult[]> {
       ...(store instanceof RedisStore ? await checkEviction(store.client, timeout) : []),
     ];
   } catch (error) {
-    const problem =
+    const message =
       logged ??
       describe(error)
         .replace(/^.*\n +store: /, 'The store ')
         .replace(/^no answer.*/, 'The store gave $&.');
-    const usualCure = folder
+    const defaultHint = folder
       ? 'Point "store" at a folder that this user can write to.'
       : 'Check that Redis is running, and the host, port and password in "store".';
     // Those of our own making already say what to do.
-    const explained = /npm install|cut short|same id/.test(problem);
-    return [fail(problem, explained ? undefined : (hintFor(problem) ?? usualCure))];
+    const explained = /npm install|cut short|same id/.test(message);
+    return [fail(message, explained ? undefined : (hintFor(message) ?? defaultHint))];
   } finally {
     await store?.close?.();
   }
@@ -54,8 +54,8 @@ async function writeAndRemove(store: Store): Promise<void> {
 
 /** Managed services tend to evict by default, and some keep INFO to themselves. */
 async function checkEviction(client: RedisClient, timeout: number): Promise<CheckResult[]> {
-  const asked = client.eval(`return redis.call('INFO', 'memory')`, 0);
-  const info = String(await withDeadline(asked, timeout).catch(() => ''));
+  const reply = client.eval(`return redis.call('INFO', 'memory')`, 0);
+  const info = String(await withDeadline(reply, timeout).catch(() => ''));
   const policy = /^maxmemory_policy:(\S+)/m.exec(info)?.[1];
   if (!policy || policy === 'noeviction' || /^maxmemory:0\s/m.test(info)) return [];
   return [

@@ -7,7 +7,7 @@ import { loadConfig, type LoadedConfig } from '../config/load.js';
 import { checkProvider } from './check-provider.js';
 import { fail, note, ok, warn, type CheckResult } from './check-result.js';
 import { checkStore } from './check-store.js';
-import { openPages } from './static.js';
+import { resolveStaticFiles } from './static.js';
 import { CONFIG_OPTION, Failure } from './usage.js';
 
 export async function check(args: string[]): Promise<void> {
@@ -15,7 +15,10 @@ export async function check(args: string[]): Promise<void> {
   const loaded = loadConfig(values.config);
   const { config } = loaded;
   const sections: [string, CheckResult[] | Promise<CheckResult[]>][] = [
-    [values.config, [ok('The config is valid.'), ...checkAddress(loaded), ...checkPages(loaded)]],
+    [
+      values.config,
+      [ok('The config is valid.'), ...checkAddress(loaded), ...checkStaticFiles(loaded)],
+    ],
     ['Store', checkStore(config)],
     ...Object.entries(config.providers).map(
       ([name, provider]): [string, Promise<CheckResult[]>] => [
@@ -26,10 +29,10 @@ export async function check(args: string[]): Promise<void> {
   ];
 
   let failures = 0;
-  for (const [title, findings] of sections) {
+  for (const [title, results] of sections) {
     console.log(title);
-    for (const { level, text, cure } of await findings) {
-      console.log(`  ${level.padEnd(4)}  ${text}${cure ? `\n        ${cure}` : ''}`);
+    for (const { level, text, hint } of await results) {
+      console.log(`  ${level.padEnd(4)}  ${text}${hint ? `\n        ${hint}` : ''}`);
       if (level === 'fail') failures++;
     }
   }
@@ -54,9 +57,9 @@ function* checkAddress({ config, address }: LoadedConfig): Generator<CheckResult
   }
 }
 
-function* checkPages(loaded: LoadedConfig): Generator<CheckResult> {
+function* checkStaticFiles(loaded: LoadedConfig): Generator<CheckResult> {
   try {
-    const { root } = openPages(loaded) ?? {};
+    const { root } = resolveStaticFiles(loaded) ?? {};
     if (root && !existsSync(join(root, 'index.html'))) {
       yield warn(`${root} has no index.html.`, 'Put the page there, or build the site.');
     }

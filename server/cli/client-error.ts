@@ -8,10 +8,14 @@ import { replyOn } from '../proxy/websocket.js';
 /** Other apps on a domain can leave more in cookies than the 16 KB that Node takes by default. */
 export const MAX_HEAD_BYTES = Math.max(64 * 1024, maxHeaderSize);
 /** How long a refused request may go on arriving, so that its sender gets to read the answer. */
-const LINGER = 2000;
+const LINGER_MS = 2000;
 
 /** Answers a request that Node could not read. Node's own answer has no body, and is not logged. */
-export function refuse({ code }: NodeJS.ErrnoException, socket: Duplex, log: Logger): void {
+export function answerClientError(
+  { code }: NodeJS.ErrnoException,
+  socket: Duplex,
+  log: Logger,
+): void {
   // Each further chunk of a refused request is another error.
   if (socket.writableEnded) return;
   if (!socket.writable || replyOn(socket)?.headersSent) return void socket.destroy();
@@ -37,5 +41,5 @@ export function refuse({ code }: NodeJS.ErrnoException, socket: Duplex, log: Log
     connection: 'close',
   }).map(([name, value]) => `${name}: ${value}\r\n`);
   socket.end(`HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\n${headers.join('')}\r\n${body}`);
-  setTimeout(() => socket.destroy(), LINGER).unref();
+  setTimeout(() => socket.destroy(), LINGER_MS).unref();
 }

@@ -3,11 +3,11 @@ import { parseArgs } from 'node:util';
 import { createLogger } from '../base/logger.js';
 import { planDev } from '../dev/config.js';
 import { isLoopbackHost } from '../dev/loopback.js';
-import { LateSite } from '../dev/pending-bff.js';
+import { PendingBff } from '../dev/pending-bff.js';
 import { startDev } from '../dev/start.js';
 import { listenFor } from './initial-config.js';
 import { listen, stopSignal } from './listen.js';
-import { openPages, servePage } from './static.js';
+import { resolveStaticFiles, serveStatic } from './static.js';
 import { CONFIG_OPTION } from './usage.js';
 
 const GRACE_SECONDS = 1;
@@ -22,27 +22,27 @@ export async function dev(args: string[]): Promise<void> {
     required: values.config !== CONFIG_OPTION.default,
     overrides: { publicUrl, listen: publicUrl && listenFor(publicUrl) },
   });
-  const pages = openPages(plan.draft);
+  const files = resolveStaticFiles(plan.draft);
   const { host, port } = plan.draft.address;
   if (!isLoopbackHost(host))
     plan.notes.push(`Only this machine can connect, though listen says ${host}.`);
-  if (!pages) {
-    const cure = existsSync(values.config)
+  if (!files) {
+    const hint = existsSync(values.config)
       ? 'Set "static" to their folder'
       : 'Make a folder "public"';
-    plan.notes.push(`No pages are served. ${cure}.`);
+    plan.notes.push(`No pages are served. ${hint}.`);
   }
 
   // The site's address may depend on the port that it gets, so listening comes first.
-  const site = new LateSite();
+  const bff = new PendingBff();
   const listener = await listen(
     { host: isLoopbackHost(host) ? host : '127.0.0.1', port },
-    (req, res) => site.handler(req, res, pages && (() => servePage(pages, req, res))),
-    site.upgrade,
+    (req, res) => bff.handler(req, res, files && (() => serveStatic(files, req, res))),
+    bff.upgrade,
     createLogger(plan.draft.config.logger),
   );
   try {
-    const { report } = await site.open(() => startDev(plan, listener.url));
+    const { report } = await bff.open(() => startDev(plan, listener.url));
     const stopped = stopSignal(GRACE_SECONDS);
     console.log(`Cloakroom is listening on ${listener.url} in development mode\n\n${report}\n`);
     await listener.drain(await stopped);
@@ -50,6 +50,6 @@ export async function dev(args: string[]): Promise<void> {
     await listener.drain(AbortSignal.abort());
     throw error;
   } finally {
-    await site.close();
+    await bff.close();
   }
 }

@@ -8,8 +8,8 @@ import { hasCode } from '../base/errors.js';
 import { parseDotenv } from '../config/dotenv.js';
 import { siteOf } from '../config/site.js';
 import { appendLines, readText } from '../config/text.js';
-import { callbackOf } from './callback.js';
-import { SECRET_VARIABLE, starter, type Starter } from './initial-config.js';
+import { callbackUrlOf } from './callback.js';
+import { initialConfig, SECRET_VARIABLE, type InitialConfig } from './initial-config.js';
 import { CONFIG_OPTION, Failure, UsageError } from './usage.js';
 
 const OPTIONS = {
@@ -24,21 +24,21 @@ const OPTIONS = {
 } as const;
 
 export function init(args: string[]): void {
-  const { file, json, config, blanks } = plan(args);
+  const { file, json, config, missing } = plan(args);
   if (existsSync(file)) throw new Failure(`${file} already exists. Nothing was changed.`);
   const folder = dirname(file);
   const envFile = join(folder, '.env');
   const saved = parseDotenv(envFile, readText(envFile) ?? '');
   if (!saved[SECRET_VARIABLE] && isTracked(envFile)) {
-    const advice = `Run "git rm --cached ${envFile}" first. Nothing was changed.`;
-    throw new Failure(`Git tracks ${envFile}, so a secret in it would be committed. ${advice}`);
+    const hint = `Run "git rm --cached ${envFile}" first. Nothing was changed.`;
+    throw new Failure(`Git tracks ${envFile}, so a secret in it would be committed. ${hint}`);
   }
 
   // The config comes last, so that a run that fails half-way can be repeated.
   mkdirSync(resolve(folder, config.static ?? ''), { recursive: true });
   mkdirSync(folder, { recursive: true });
-  ignore(join(folder, '.gitignore'));
-  const lines = blanks.filter((name) => !(name in saved)).map((name) => `${name}=`);
+  ignoreEnvFile(join(folder, '.gitignore'));
+  const lines = missing.filter((name) => !(name in saved)).map((name) => `${name}=`);
   if (!saved[SECRET_VARIABLE]) {
     lines.unshift(`${SECRET_VARIABLE}=${randomBytes(32).toString('base64url')}`);
   }
@@ -48,10 +48,10 @@ export function init(args: string[]): void {
 
   const secret = saved[SECRET_VARIABLE] ? `keeps its ${SECRET_VARIABLE}` : 'has a fresh secret';
   console.log(`Wrote ${file}. ${envFile} ${secret}, and git ignores it.\n`);
-  printSteps(file, { json, config, blanks: blanks.filter((name) => !saved[name]) });
+  printSteps(file, { json, config, missing: missing.filter((name) => !saved[name]) });
 }
 
-function plan(args: string[]): Starter & { file: string } {
+function plan(args: string[]): InitialConfig & { file: string } {
   const { values } = parseArgs({ args, options: OPTIONS });
   const settings = (values.setting ?? []).map((pair) => {
     const [, key, value] = /^(\w+)=(.+)$/.exec(pair) ?? [];
@@ -59,10 +59,10 @@ function plan(args: string[]): Starter & { file: string } {
     return [key, value];
   });
   try {
-    const choices = { publicUrl: values['public-url'], clientId: values['client-id'] };
+    const options = { publicUrl: values['public-url'], clientId: values['client-id'] };
     return {
       file: values.config,
-      ...starter({ ...values, ...choices, settings: Object.fromEntries(settings) }),
+      ...initialConfig({ ...values, ...options, settings: Object.fromEntries(settings) }),
     };
   } catch (error) {
     throw hasCode(error, 'invalid_config') ? new UsageError(error.message) : error;
@@ -74,7 +74,7 @@ function isTracked(file: string): boolean {
   return git.status === 0;
 }
 
-function ignore(gitignore: string): void {
+function ignoreEnvFile(gitignore: string): void {
   const rules = readText(gitignore)?.match(/^!?\/?\*?\.env\*?$/gm);
   if (rules?.at(-1)?.startsWith('!') ?? true) appendLines(gitignore, ['.env']);
 }
@@ -91,13 +91,13 @@ function schemaPath(file: string): string {
     .replace(/^(?!\.)/, './');
 }
 
-function printSteps(file: string, { config, blanks }: Starter): void {
+function printSteps(file: string, { config, missing }: InitialConfig): void {
   const { authUrl, origin, home } = siteOf(config);
-  const [callback] = Object.keys(config.providers).map((name) => callbackOf(config, name));
+  const [callback] = Object.keys(config.providers).map((name) => callbackUrlOf(config, name));
   const flag = file === CONFIG_OPTION.default ? '' : ` --config ${JSON.stringify(file)}`;
   const steps = [
     callback && `Register this callback address with your provider:\n     ${callback}`,
-    blanks.length > 0 && `Fill in ${blanks.join(', ')} in ${join(dirname(file), '.env')}.`,
+    missing.length > 0 && `Fill in ${missing.join(', ')} in ${join(dirname(file), '.env')}.`,
     `Paste this into your page:\n     <script src="${authUrl.slice(origin.length)}/sdk.js"></script>`,
     `Run these, then open ${home}\n     npx cloakroom-bff check${flag}\n     npx cloakroom-bff serve${flag}`,
   ];

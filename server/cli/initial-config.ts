@@ -11,7 +11,7 @@ import { UsageError } from './usage.js';
 
 export const SECRET_VARIABLE = 'SESSION_SECRET';
 
-export interface Choices {
+export interface InitOptions {
   publicUrl: string;
   issuer?: string;
   preset?: string;
@@ -21,57 +21,57 @@ export interface Choices {
   static?: string;
 }
 
-export interface Starter {
+export interface InitialConfig {
   /** What goes in the file. */
   json: object;
   /** The same once parsed, with stand-ins for its variables. */
   config: Config;
   /** The variables whose values only the user knows. */
-  blanks: string[];
+  missing: string[];
 }
 
 /** A first config. Whatever the provider requires and the user has not given becomes a variable. */
-export function starter(choices: Choices): Starter {
-  const { publicUrl, issuer, preset, clientId, api } = choices;
+export function initialConfig(options: InitOptions): InitialConfig {
+  const { publicUrl, issuer, preset, clientId, api } = options;
   const names = Object.keys(presets);
   if (preset !== undefined && !names.includes(preset)) {
     const problem = `"${preset}" is not a preset${suggestion(preset, names) || '.'}`;
     throw new UsageError(`${problem}\nThe presets are ${names.join(', ')}.`);
   }
 
-  const settings = { ...choices.settings };
+  const settings = { ...options.settings };
   const provider: Record<string, unknown> = { preset, settings, issuer, clientId };
-  const standIns: Record<string, string> = {};
+  const placeholders: Record<string, string> = {};
   for (const { path, message } of providerSchema.safeParse(provider).error?.issues ?? []) {
     if (!message.startsWith('is required')) continue;
     const [key, setting] = path as [string, string?];
     // A setting's variable bears the preset's name, since shells already set HOST.
     const variable = constantCase(setting ? `${preset}_${setting}` : key);
     (setting ? settings : provider)[setting ?? key] = `\${${variable}}`;
-    standIns[variable] = standInFor(key);
+    placeholders[variable] = placeholderFor(key);
   }
   if (Object.keys(settings).length === 0) delete provider.settings;
 
   const parse = (json: object): Config =>
-    parseConfig(expand(json, { ...standIns, [SECRET_VARIABLE]: 'x'.repeat(32) }, () => {}));
+    parseConfig(expand(json, { ...placeholders, [SECRET_VARIABLE]: 'x'.repeat(32) }, () => {}));
   const base = {
     publicUrl,
     listen: listenFor(publicUrl),
     secrets: [`\${${SECRET_VARIABLE}}`],
     providers: { [preset ?? 'main']: provider },
   };
-  const known = Object.values(parse(base).providers).flatMap((parsed) =>
+  const presetApis = Object.values(parse(base).providers).flatMap((parsed) =>
     Object.keys(resolveSetup(parsed).apis),
   );
   // A preset with several hosts mounts each below its own name, where its client looks for them.
-  const prefix = !api && known.length > 1 ? `/${preset}` : '/api';
-  const apis = api || known.length > 0 ? { [prefix]: { target: api } } : undefined;
-  const json = { ...base, apis, static: choices.static };
-  return { json, config: parse(json), blanks: Object.keys(standIns) };
+  const prefix = !api && presetApis.length > 1 ? `/${preset}` : '/api';
+  const apis = api || presetApis.length > 0 ? { [prefix]: { target: api } } : undefined;
+  const json = { ...base, apis, static: options.static };
+  return { json, config: parse(json), missing: Object.keys(placeholders) };
 }
 
 /** A value that passes the check, in place of one that only the user knows. */
-export function standInFor(key: string): string {
+export function placeholderFor(key: string): string {
   if (key === 'issuer') return 'https://id.example.com';
   if (key !== 'privateKey') return 'example';
   const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });

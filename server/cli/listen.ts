@@ -6,7 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { createLogger, type Logger } from '../base/logger.js';
 import type { Address } from '../config/load.js';
 import { replyOn } from '../proxy/websocket.js';
-import { MAX_HEAD_BYTES, refuse } from './client-error.js';
+import { answerClientError, MAX_HEAD_BYTES } from './client-error.js';
 import { Failure } from './usage.js';
 
 export interface Listener {
@@ -36,7 +36,7 @@ export async function listen(
   log: Logger = createLogger(),
 ): Promise<Listener> {
   const server = createServer({ ...TIMEOUTS, maxHeaderSize: MAX_HEAD_BYTES }, onRequest);
-  server.on('clientError', (error, socket) => refuse(error, socket, log));
+  server.on('clientError', (error, socket) => answerClientError(error, socket, log));
 
   // Connections are tracked rather than calls, which keeps the cost off each request.
   const sockets = new Set<Duplex>();
@@ -50,7 +50,7 @@ export async function listen(
   });
 
   await once(server.listen(address), 'listening').catch((error) => {
-    throw new Failure(explain(error, address));
+    throw new Failure(explainListenError(error, address));
   });
 
   return {
@@ -109,7 +109,7 @@ function hostAndPort({ host, port }: Address): string {
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
 }
 
-function explain({ code, message }: NodeJS.ErrnoException, address: Address): string {
+function explainListenError({ code, message }: NodeJS.ErrnoException, address: Address): string {
   const causes: Record<string, string> = {
     EADDRINUSE: 'the port is already in use. Stop the program that has it, or choose another',
     EACCES: 'this user may not use that port. Choose one above 1023',
@@ -117,8 +117,6 @@ function explain({ code, message }: NodeJS.ErrnoException, address: Address): st
     ENOTFOUND: 'the host name is unknown. Choose 127.0.0.1, or 0.0.0.0 for all,',
   };
   const cause = code && causes[code];
-  const advice = cause
-    ? `${cause} with "listen" in the config (PORT overrides its port).`
-    : message;
-  return `Cannot listen on ${hostAndPort(address)}: ${advice}`;
+  const hint = cause ? `${cause} with "listen" in the config (PORT overrides its port).` : message;
+  return `Cannot listen on ${hostAndPort(address)}: ${hint}`;
 }

@@ -5,7 +5,7 @@ import { createBff } from '../bff.js';
 import { loadConfig } from '../config/load.js';
 import type { Config } from '../config/schema.js';
 import { listen, stopSignal } from './listen.js';
-import { openPages, servePage } from './static.js';
+import { resolveStaticFiles, serveStatic } from './static.js';
 import { CONFIG_OPTION, UsageError } from './usage.js';
 
 // Docker kills a container ten seconds after asking it to stop.
@@ -19,40 +19,40 @@ export async function serve(args: string[]): Promise<void> {
   if (!/^\d{1,5}(\.\d+)?$/.test(values.grace)) {
     throw new UsageError('--grace must be a number of seconds.');
   }
-  keepTicksQuick();
+  keepNextTickOptimized();
   const loaded = loadConfig(values.config);
   const { config, address } = loaded;
-  const pages = openPages(loaded);
+  const files = resolveStaticFiles(loaded);
   const bff = createBff({ ...config, logger: config.logger ?? 'info' });
 
   try {
     const listener = await listen(
       address,
-      pages ? (req, res) => bff.handler(req, res, () => servePage(pages, req, res)) : bff.handler,
+      files ? (req, res) => bff.handler(req, res, () => serveStatic(files, req, res)) : bff.handler,
       bff.upgrade,
       createLogger(config.logger),
     );
     const stopped = stopSignal(Number(values.grace));
-    console.log(greeting(listener.url, config));
+    console.log(startupMessage(listener.url, config));
     await listener.drain(await stopped);
   } finally {
     await bff.close();
   }
 }
 
-const kept: object[] = [];
+const retainedTicks: object[] = [];
 
 /**
  * Node's streams call `process.nextTick` about ten times for each request. If a few full garbage
  * collections find no tick alive, as in a quiet minute, V8 forgets the shape of a tick's object, and
  * every later call takes several times as long. To keep one tick prevents that.
  */
-function keepTicksQuick(): void {
+function keepNextTickOptimized(): void {
   // Bun has no V8, and would print a warning.
-  if (!process.versions.bun) process.nextTick(() => kept.push(executionAsyncResource()));
+  if (!process.versions.bun) process.nextTick(() => retainedTicks.push(executionAsyncResource()));
 }
 
-function greeting(url: string, config: Config): string {
+function startupMessage(url: string, config: Config): string {
   const line = `Cloakroom is listening on ${url}`;
   if (url === config.publicUrl) return line;
   // In a container the default host is a trap: nothing outside can connect, and nothing says why.

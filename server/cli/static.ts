@@ -9,16 +9,16 @@ import { siteOf } from '../config/site.js';
 import { ProtectedPaths } from '../routes/protect/paths.js';
 import { Failure } from './usage.js';
 
-interface Pages {
+interface StaticFiles {
   root: string;
   /** The sub-path of `publicUrl`, which a proxy in front may or may not have stripped. */
   prefix: string;
   /** Files and folders to keep back, by whatever name they are reached. */
-  hidden: string[];
+  secretPaths: string[];
   protectedPaths: ProtectedPaths;
 }
 
-export function openPages({ config, secretPaths }: LoadedConfig): Pages | undefined {
+export function resolveStaticFiles({ config, secretPaths }: LoadedConfig): StaticFiles | undefined {
   const root = config.static;
   if (!root) return undefined;
   if (!statSync(root, { throwIfNoEntry: false })?.isDirectory()) {
@@ -31,39 +31,39 @@ export function openPages({ config, secretPaths }: LoadedConfig): Pages | undefi
   }
   const { subPath } = siteOf(config);
   const protectedPaths = new ProtectedPaths(config.protect, subPath);
-  return { root, prefix: decode(subPath) ?? '', hidden: secretPaths, protectedPaths };
+  return { root, prefix: decode(subPath) ?? '', secretPaths, protectedPaths };
 }
 
 /** Serves a site's files, with `index.html` for the routes of a single-page app. */
-export async function servePage(
-  pages: Pages,
+export async function serveStatic(
+  files: StaticFiles,
   req: IncomingMessage,
   res: ServerResponse,
 ): Promise<void> {
-  if (req.method !== 'GET' && req.method !== 'HEAD') return refuse(res, 404);
-  const [, spelling = '', query = ''] = /^([^?]*)(.*)$/s.exec(req.url ?? '') ?? [];
-  const path = decode(spelling);
-  if (path === undefined) return refuse(res, 400);
-  const name = `${path}/`.startsWith(`${pages.prefix}/`) ? path.slice(pages.prefix.length) : path;
-  if (/[/\\]\./.test(name)) return refuse(res, 404);
+  if (req.method !== 'GET' && req.method !== 'HEAD') return sendStatus(res, 404);
+  const [, rawPath = '', query = ''] = /^([^?]*)(.*)$/s.exec(req.url ?? '') ?? [];
+  const path = decode(rawPath);
+  if (path === undefined) return sendStatus(res, 400);
+  const name = `${path}/`.startsWith(`${files.prefix}/`) ? path.slice(files.prefix.length) : path;
+  if (/[/\\]\./.test(name)) return sendStatus(res, 404);
 
-  let file = join(pages.root, name);
+  let file = join(files.root, name);
   let stats = await stat(file).catch(absent);
   if (stats?.isDirectory()) {
     file = join(file, 'index.html');
     stats = await stat(file).catch(absent);
-    if (stats && !spelling.endsWith('/')) {
+    if (stats && !rawPath.endsWith('/')) {
       // Relative, so that it holds under any sub-path and cannot name another host.
-      res.writeHead(302, { location: `./${spelling.split('/').pop()}/${query}` }).end();
+      res.writeHead(302, { location: `./${rawPath.split('/').pop()}/${query}` }).end();
       return;
     }
   }
   if (!stats) {
     // A missing script or image must not come back as a page.
-    if (extname(name) && !req.headers.accept?.includes('text/html')) return refuse(res, 404);
-    file = join(pages.root, 'index.html');
+    if (extname(name) && !req.headers.accept?.includes('text/html')) return sendStatus(res, 404);
+    file = join(files.root, 'index.html');
   }
-  if (!(await mayServe(pages, file, spelling).catch(absent))) return refuse(res, 404);
+  if (!(await mayServe(files, file, rawPath).catch(absent))) return sendStatus(res, 404);
 
   res.setHeader('x-content-type-options', 'nosniff');
   // With a root, `send` minds dots only below it, so the site may live in a folder such as .output.
@@ -71,21 +71,21 @@ export async function servePage(
 }
 
 /** Judges the file that a path leads to, after links, rather than how the path is spelled. */
-async function mayServe(pages: Pages, file: string, spelling: string): Promise<boolean> {
-  const [root, real, stats] = await Promise.all([realpath(pages.root), realpath(file), stat(file)]);
+async function mayServe(files: StaticFiles, file: string, rawPath: string): Promise<boolean> {
+  const [root, real, stats] = await Promise.all([realpath(files.root), realpath(file), stat(file)]);
   const inside = relative(root, real);
   const names = inside.split(sep);
   // Being outside the root shows as `..`, which starts with a dot too.
   if (names.some((name) => name.startsWith('.')) || isAbsolute(inside)) return false;
   // A link, a short name on Windows or the fall back to index.html may lead behind stricter rules.
   const ownPath = `/${names.map(encodeURIComponent).join('/')}`;
-  if (pages.protectedPaths.asksMore(ownPath, spelling)) return false;
-  return stats.isFile() && !(await isSecretFile(pages.hidden, file));
+  if (files.protectedPaths.asksMore(ownPath, rawPath)) return false;
+  return stats.isFile() && !(await isSecretFile(files.secretPaths, file));
 }
 
-function decode(spelling: string): string | undefined {
+function decode(rawPath: string): string | undefined {
   try {
-    const path = decodeURIComponent(spelling);
+    const path = decodeURIComponent(rawPath);
     return path.startsWith('/') && !path.includes('\0') ? path : undefined;
   } catch {
     return undefined;
@@ -94,6 +94,6 @@ function decode(spelling: string): string | undefined {
 
 const absent = (): undefined => undefined;
 
-function refuse(res: ServerResponse, status: number): void {
+function sendStatus(res: ServerResponse, status: number): void {
   res.writeHead(status, { 'content-type': 'text/plain' }).end(STATUS_CODES[status]);
 }

@@ -6,7 +6,11 @@ import { isLoopback } from './loopback.js';
  * To a browser `localhost` and `127.0.0.1` are two sites, and only `publicUrl` has the cookie. So
  * a page that is opened under the other name is sent there.
  */
-export function withOneHost(site: Site, url: string, handler: Bff['handler']): Bff['handler'] {
+export function withCanonicalHost(
+  site: Site,
+  url: string,
+  handler: Bff['handler'],
+): Bff['handler'] {
   const { protocol, port } = new URL(url);
   // Behind another server, the Host header is that server's choice.
   if (new URL(site.origin).port !== port) return handler;

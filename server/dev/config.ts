@@ -13,11 +13,11 @@ import { configError } from '../config/problems.js';
 import { variablesIn } from '../config/variables.js';
 import { isLoopback } from './loopback.js';
 import {
-  KEPT_OF_PROVIDER,
+  KEPT_SETTINGS,
   localApi,
   localNprProxy,
   localProvider,
-  type Local,
+  type LocalIssuer,
 } from './stand-ins.js';
 
 /** Below the default store's folder, which is hidden and git-ignored already, but apart from it. */
@@ -27,7 +27,7 @@ const DEV_FOLDER = '.cloakroom/dev';
 const REPLACED = /^(publicUrl|listen|secrets|store)\b|\.(target|cookieDomain|encryptionSalt)$/;
 
 /** Stands for the addresses and the secret until there are any, so that checking can come first. */
-const UNKNOWN = {
+const PLACEHOLDERS = {
   issuer: 'http://127.0.0.1:1',
   secret: 'x'.repeat(32),
   url: 'http://127.0.0.1:2',
@@ -41,17 +41,17 @@ export interface DevPlan {
   /** What was left out, to tell the developer. */
   notes: string[];
   /** `url` is where the server listens: the `publicUrl` of a config that has none. */
-  complete(running: Local & { url: string }): LoadedConfig;
+  complete(running: LocalIssuer & { url: string }): LoadedConfig;
 }
 
-interface Choices {
+interface PlanOptions {
   /** Whether it is an error for the file to be missing. */
   required: boolean;
   overrides?: { publicUrl?: string; listen?: string };
 }
 
 /** Throws `invalid_config`. What comes out holds no real secret, provider or store. */
-export function planDev(path: string, { required, overrides = {} }: Choices): DevPlan {
+export function planDev(path: string, { required, overrides = {} }: PlanOptions): DevPlan {
   const hasPages = statSync(join(dirname(path), 'public'), {
     throwIfNoEntry: false,
   })?.isDirectory();
@@ -75,7 +75,8 @@ export function planDev(path: string, { required, overrides = {} }: Choices): De
     resolveConfig({ ...real, json }, (input) =>
       isJson(input) ? localize({ ...input, ...withoutUndefined(overrides) }, running) : input,
     );
-  return { draft: complete(UNKNOWN), folder: resolve(dirname(path), DEV_FOLDER), notes, complete };
+  const folder = resolve(dirname(path), DEV_FOLDER);
+  return { draft: complete(PLACEHOLDERS), folder, notes, complete };
 }
 
 /**
@@ -111,10 +112,10 @@ function reasonToLeaveOut(
 
 function isReplaced(path: Path): boolean {
   const [top, , key] = path;
-  return top === 'providers' ? !KEPT_OF_PROVIDER.includes(`${key}`) : REPLACED.test(path.join('.'));
+  return top === 'providers' ? !KEPT_SETTINGS.includes(`${key}`) : REPLACED.test(path.join('.'));
 }
 
-function localize(input: Json, running: Local & { url: string }): Json {
+function localize(input: Json, running: LocalIssuer & { url: string }): Json {
   const { publicUrl = running.url, providers = { main: {} }, apis, session, nprProxy } = input;
   if (!isLoopback(publicUrl)) {
     const message =

@@ -3,27 +3,27 @@ import type { Bff } from '../bff.js';
 export type Mountable = Pick<Bff, 'handler' | 'upgrade' | 'close'>;
 
 /** A BFF that is mounted before it exists. Requests wait for it. */
-export class LateSite implements Mountable {
-  #arrive!: (site: Promise<Mountable>) => void;
-  readonly #coming = new Promise<Mountable>((resolve) => (this.#arrive = resolve));
+export class PendingBff implements Mountable {
+  #resolve!: (bff: Promise<Mountable>) => void;
+  readonly #ready = new Promise<Mountable>((resolve) => (this.#resolve = resolve));
   #opening?: Promise<Mountable>;
-  #site?: Mountable;
+  #bff?: Mountable;
 
   constructor() {
     // Whoever calls `open` hears of a failure.
-    this.#coming.catch(() => {});
+    this.#ready.catch(() => {});
   }
 
   open<T extends Mountable>(start: () => Promise<T>): Promise<T> {
-    const opening = start().then((site) => (this.#site = site));
-    this.#arrive((this.#opening = opening));
+    const opening = start().then((bff) => (this.#bff = bff));
+    this.#resolve((this.#opening = opening));
     return opening;
   }
 
   handler: Bff['handler'] = (req, res, next) => {
-    if (this.#site) return this.#site.handler(req, res, next);
-    this.#coming.then(
-      (site) => site.handler(req, res, next),
+    if (this.#bff) return this.#bff.handler(req, res, next);
+    this.#ready.then(
+      (bff) => bff.handler(req, res, next),
       // Not `next`: the page might be one that `protect` guards.
       () =>
         res.headersSent ||
@@ -31,7 +31,7 @@ export class LateSite implements Mountable {
     );
   };
 
-  upgrade: Bff['upgrade'] = (req, socket, head) => this.#site?.upgrade(req, socket, head) ?? false;
+  upgrade: Bff['upgrade'] = (req, socket, head) => this.#bff?.upgrade(req, socket, head) ?? false;
 
   async close(): Promise<void> {
     await (await this.#opening?.catch(() => undefined))?.close();

@@ -8,25 +8,29 @@ import { isLoopback } from './loopback.js';
 import { API_PATH, OPEN_API_PATH } from './provider/paths.js';
 
 /** The local provider, as far as a config needs to know it. */
-export interface Local {
+export interface LocalIssuer {
   issuer: string;
   secret: string;
 }
 
 /** What a page can notice of a provider. All else concerns the real one, and is left behind. */
-export const KEPT_OF_PROVIDER = [
+export const KEPT_SETTINGS = [
   ...['scopes', 'optionalScopes', 'appScopes', 'params', 'loginParams'],
   ...['identity', 'exposeToken', 'dpop', 'responseMode', 'deviceLogin'],
 ];
 
-export function localProvider(name: string, real: unknown, { issuer, secret }: Local): unknown {
+export function localProvider(
+  name: string,
+  real: unknown,
+  { issuer, secret }: LocalIssuer,
+): unknown {
   if (!isJson(real)) return real;
   const preset: Preset | undefined = own(presets, String(real.preset));
   const key = (isJson(real.dialect) && real.dialect.key) || preset?.dialect?.key;
   const kept: Json = Object.fromEntries(
     Object.entries(real).filter(
       ([setting]) =>
-        KEPT_OF_PROVIDER.includes(setting) ||
+        KEPT_SETTINGS.includes(setting) ||
         !(setting in providerFields.shape) ||
         (setting === 'preset' && !preset),
     ),
@@ -61,15 +65,16 @@ function localParams(real: unknown): unknown {
  * An API elsewhere could not check our tokens, and must never act for a made-up user. Even one that
  * takes no token may have a key in its address, or trust the network that this machine is on.
  */
-export function localApi(real: unknown, providers: Json, { issuer }: Local): unknown {
+export function localApi(real: unknown, providers: Json, { issuer }: LocalIssuer): unknown {
   if (!isJson(real) || isLoopback(real.target)) return real;
   const { headers, ...api } = real;
   const { target, credential, provider = Object.keys(providers)[0] } = api;
   // A target that is no address is the schema's to report.
   if (target !== undefined && !URL.canParse(String(target))) return api;
 
-  const its = own(providers, String(provider));
-  const wantsToken = isJson(its) && its.issuer && !/^(none|optional)$/.test(String(credential));
+  const apiProvider = own(providers, String(provider));
+  const wantsToken =
+    isJson(apiProvider) && apiProvider.issuer && !/^(none|optional)$/.test(String(credential));
   return { ...api, target: issuer + (wantsToken ? API_PATH : OPEN_API_PATH) };
 }
 

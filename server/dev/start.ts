@@ -2,19 +2,19 @@ import { join } from 'node:path';
 import { createBff, type Bff } from '../bff.js';
 import type { Config } from '../config/schema.js';
 import { siteOf } from '../config/site.js';
-import { withOneHost } from './canonical-host.js';
+import { withCanonicalHost } from './canonical-host.js';
 import type { DevPlan } from './config.js';
 import { expireTokens } from './expire.js';
 import type { Mountable } from './pending-bff.js';
 import { startLocalProvider } from './provider/index.js';
 
-interface DevSite extends Mountable {
+interface DevBff extends Mountable {
   /** What to tell the developer. */
   report: string;
 }
 
 /** The production BFF, in front of the local provider. `url` is where its host listens. */
-export async function startDev(plan: DevPlan, url: string): Promise<DevSite> {
+export async function startDev(plan: DevPlan, url: string): Promise<DevBff> {
   const { providers, dev } = plan.draft.config;
   const provider = await startLocalProvider({
     clientIds: Object.keys(providers),
@@ -38,7 +38,7 @@ export async function startDev(plan: DevPlan, url: string): Promise<DevSite> {
     throw error;
   }
   return {
-    handler: withOneHost(siteOf(config), url, bff.handler),
+    handler: withCanonicalHost(siteOf(config), url, bff.handler),
     upgrade: bff.upgrade,
     close: () => bff.close().finally(provider.close),
     report: describe(config, provider.issuer, plan.notes),
@@ -49,8 +49,8 @@ function describe(config: Config, issuer: string, notes: string[]): string {
   const apis = Object.entries(config.apis).map(([prefix, { target = '', credential }]) => {
     if (target.startsWith(`${issuer}/`))
       return `${prefix} is a stand-in, which answers with the claims`;
-    const demand = credential === 'none' ? '' : ', which must trust the provider above';
-    return `${prefix} is your own at ${new URL(target).origin}${demand}`;
+    const caveat = credential === 'none' ? '' : ', which must trust the provider above';
+    return `${prefix} is your own at ${new URL(target).origin}${caveat}`;
   });
   return [
     `App       ${siteOf(config).home}`,

@@ -2,7 +2,7 @@ import { parseSetCookie } from 'cookie';
 import { CloakroomError } from '../../shared/errors.js';
 
 const SAME_SITE = { strict: 'Strict', lax: 'Lax', none: 'None' } as const;
-const TIMEOUT = 30_000;
+const TIMEOUT_MS = 30_000;
 
 /** What Playwright's `context.addCookies` and `storageState` take. */
 export interface TestCookie {
@@ -18,17 +18,17 @@ export interface TestCookie {
 }
 
 /** A request that a browser would make next: a GET, or with a form, a POST. */
-export interface Visit {
+export interface PageRequest {
   url: URL;
   form?: URLSearchParams;
 }
 
-export interface Landing {
+export interface PageResponse {
   status: number;
   headers: Headers;
   text: string;
   /** Where a redirect, or a form that submits itself, leads. */
-  next?: Visit;
+  next?: PageRequest;
 }
 
 /** As much of a browser as a login needs. It keeps each origin's cookies apart. */
@@ -39,7 +39,7 @@ export class Browser {
     return [...(this.#jars.get(origin)?.values() ?? [])];
   }
 
-  async open({ url, form }: Visit): Promise<Landing> {
+  async open({ url, form }: PageRequest): Promise<PageResponse> {
     const cookie = this.cookiesAt(url.origin).map(({ name, value }) => `${name}=${value}`);
     const response = await fetch(url, {
       method: form ? 'POST' : 'GET',
@@ -51,14 +51,14 @@ export class Browser {
         ...(form && { 'content-type': 'application/x-www-form-urlencoded' }),
       },
       redirect: 'manual',
-      signal: AbortSignal.timeout(TIMEOUT),
+      signal: AbortSignal.timeout(TIMEOUT_MS),
     }).catch((cause: unknown) => {
       const message = `Nothing answered at ${url.origin}. Is it running?`;
       throw new CloakroomError('network_error', message, { cause });
     });
 
     const { status, headers } = response;
-    for (const line of headers.getSetCookie()) this.#keep(url, line);
+    for (const line of headers.getSetCookie()) this.#storeCookie(url, line);
     const text = await response.text();
     const location = headers.get('location');
     return {
@@ -69,7 +69,7 @@ export class Browser {
     };
   }
 
-  #keep(url: URL, line: string): void {
+  #storeCookie(url: URL, line: string): void {
     const set = parseSetCookie(line, { decode: (text) => text });
     const jar = this.#jars.get(url.origin) ?? new Map<string, TestCookie>();
     this.#jars.set(url.origin, jar);
@@ -88,7 +88,7 @@ export class Browser {
 }
 
 /** The provider's `form_post` page and the BFF's bounce page are both of this shape. */
-function formIn(html: string): Visit | undefined {
+function formIn(html: string): PageRequest | undefined {
   const action = /<form method="post" action="(http[^"]+)"/.exec(html)?.[1];
   if (!action) return undefined;
   const form = new URLSearchParams();

@@ -31,5 +31,5 @@ export async function signIn(
   claims: User,
   options: { provider?: string; basePath?: string } = {},
 ): Promise<TestCookie[]> {
-  return (await import('./login.js')).walkLogin(publicUrl, claims, options);
+  return (await import('./login.js')).performLogin(publicUrl, claims, options);
 }

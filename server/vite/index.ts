@@ -1,6 +1,7 @@
 import type { Plugin } from 'vite';
+import { parseWith } from '../config/problems.js';
 import { mount, type Mount } from './mount.js';
-import { checkOptions, requireLoopback, type CloakroomOptions } from './options.js';
+import { optionsSchema, requireLoopback, type CloakroomOptions } from './options.js';
 
 export type { CloakroomOptions };
 
@@ -9,7 +10,7 @@ export type { CloakroomOptions };
  * listens, so a build or a test run needs no secret.
  */
 export function cloakroom(options: CloakroomOptions = {}): Plugin {
-  checkOptions(options);
+  parseWith(optionsSchema, options);
   // On a restart Vite sets up the new server, closes the old one, and only then listens again.
   let running: Mount | undefined;
   const onOpen = (opened: Mount): void => void (running = opened);
@@ -21,9 +22,9 @@ export function cloakroom(options: CloakroomOptions = {}): Plugin {
 
     configureServer(server) {
       const { config, watcher, listen } = server;
-      const site = mount(server, options, onOpen);
-      watcher.add(site.file).on('all', (_, file) => {
-        if (file !== site.file) return;
+      const mounted = mount(server, options, onOpen);
+      watcher.add(mounted.file).on('all', (_, file) => {
+        if (file !== mounted.file) return;
         server.restart().catch((error: Error) => config.logger.error(error.message));
       });
 
@@ -31,25 +32,25 @@ export function cloakroom(options: CloakroomOptions = {}): Plugin {
         try {
           if (options.dev) requireLoopback(config.server.host);
           await listen(port, isRestart);
-          await site.opened;
+          await mounted.opened;
         } catch (error) {
           // After an edit, Vite stays up for the next one.
           if (!isRestart) await server.close();
-          if (!isRestart || !site.opened) throw error;
+          if (!isRestart || !mounted.opened) throw error;
           config.logger.error((error as Error).message);
         }
         return server;
       };
-      return site.guardPages;
+      return mounted.guardPages;
     },
 
     configurePreviewServer(server) {
       if (options.dev) requireLoopback(server.config.preview.host);
-      const site = mount(server, options, onOpen);
+      const mounted = mount(server, options, onOpen);
       server.httpServer.once('listening', () =>
-        site.opened?.catch((error: Error) => server.config.logger.error(error.message)),
+        mounted.opened?.catch((error: Error) => server.config.logger.error(error.message)),
       );
-      return site.guardPages;
+      return mounted.guardPages;
     },
 
     /** A module's address need not spell its file: `/cloakroom` resolves to cloakroom.json. */

@@ -5,12 +5,12 @@ import { dirname, posix, resolve } from 'node:path';
 import type { Duplex } from 'node:stream';
 import type { PreviewServer, ResolvedConfig, ViteDevServer } from 'vite';
 import { isSecretFile } from '../config/secret-paths.js';
-import { LateSite } from '../dev/pending-bff.js';
+import { PendingBff } from '../dev/pending-bff.js';
 import { pathOf } from '../http/paths.js';
 import type { ProtectedPaths } from '../routes/protect/paths.js';
 import { filesAt } from './files.js';
 import type { CloakroomOptions } from './options.js';
-import { leadsToStricter } from './protected-files.js';
+import { resolvesToStricterFile } from './protected-files.js';
 
 const CONFIG_FILE = 'cloakroom.json';
 
@@ -32,12 +32,12 @@ export function mount(
   onOpen: (mount: Mount) => void,
 ): Mount {
   const { config, middlewares, httpServer } = vite;
-  const site = new LateSite();
+  const bff = new PendingBff();
   let protectedPaths: ProtectedPaths | undefined;
   let secretPaths: string[] = [];
   let server: Server | undefined;
   const isStricter = (req: IncomingMessage): Promise<boolean> =>
-    leadsToStricter(req, vite, protectedPaths);
+    resolvesToStricterFile(req, vite, protectedPaths);
   const mounted: Mount = {
     file: configFile(config, options.config),
     isSecret: (file) => isSecretFile(secretPaths, file),
@@ -49,18 +49,18 @@ export function mount(
       }),
     close() {
       server?.off('upgrade', upgrade);
-      return site.close();
+      return bff.close();
     },
   };
 
   function open(listening: Server): Promise<unknown> {
     onOpen(mounted);
     server = listening.on('upgrade', upgrade).once('close', () => void mounted.close());
-    return (mounted.opened = site.open(async () => {
-      const { startSite } = await import('./site.js');
-      const started = await startSite(mounted.file, options, config, listening);
+    return (mounted.opened = bff.open(async () => {
+      const { startBff } = await import('./site.js');
+      const started = await startBff(mounted.file, options, config, listening);
       ({ secretPaths, protectedPaths } = started);
-      return started.site;
+      return started.bff;
     }));
   }
 
@@ -70,7 +70,7 @@ export function mount(
       const { server } = req.socket as Socket & { server: Server };
       open(server).catch((error: Error) => config.logger.error(error.message));
     }
-    site.handler(req, res, async () => {
+    bff.handler(req, res, async () => {
       const secrets = filesAt(req.url ?? '', config).map(mounted.isSecret);
       if ((await Promise.all([...secrets, isStricter(req)])).includes(true)) refuse(res);
       else next();
@@ -79,7 +79,7 @@ export function mount(
 
   /** Vite's own listener has already taken a handshake of its own, so no guard may answer it too. */
   function upgrade(req: IncomingMessage, socket: Duplex, head: Buffer): void {
-    if (!isHotReload(req, config)) site.upgrade(req, socket, head);
+    if (!isHotReload(req, config)) bff.upgrade(req, socket, head);
   }
 
   httpServer?.once('listening', () => open(httpServer as Server));
@@ -95,8 +95,8 @@ function refuse(res: ServerResponse): void {
 function isHotReload({ url = '', headers }: IncomingMessage, config: ResolvedConfig): boolean {
   const { hmr, ws = hmr } = config.server as { hmr?: unknown; ws?: unknown };
   const { path = '' } = Object(ws) as { path?: string };
-  const isVites = /^vite-(?:hmr|ping)$/.test(headers['sec-websocket-protocol'] ?? '');
-  return isVites && pathOf(url) === posix.join(config.base, path);
+  const isViteProtocol = /^vite-(?:hmr|ping)$/.test(headers['sec-websocket-protocol'] ?? '');
+  return isViteProtocol && pathOf(url) === posix.join(config.base, path);
 }
 
 /** In Vite's root, or else beside Vite's own config. */

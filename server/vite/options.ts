@@ -1,7 +1,6 @@
 import { z } from 'zod';
 import { CloakroomError } from '../../shared/errors.js';
 import { httpUrl } from '../config/fields.js';
-import { parseWith } from '../config/problems.js';
 import { isLoopbackHost } from '../dev/loopback.js';
 
 export interface CloakroomOptions {
@@ -13,15 +12,11 @@ export interface CloakroomOptions {
   publicUrl?: string;
 }
 
-const schema = z.strictObject({
+export const optionsSchema = z.strictObject({
   config: z.string().min(1).optional(),
   dev: z.boolean().optional(),
   publicUrl: httpUrl.optional(),
 });
-
-export function checkOptions(options: unknown): void {
-  parseWith(schema, options);
-}
 
 /** `host` is as in Vite's `server.host`, where `true` means every address. */
 export function requireLoopback(host: string | boolean | undefined): void {

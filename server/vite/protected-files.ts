@@ -11,7 +11,7 @@ const MAX_ID_LENGTH = 1024;
 type ViteServer = ViteDevServer | PreviewServer;
 
 /** Whether Vite might answer with a file that has stricter rules than the address, as at /@fs/. */
-export async function leadsToStricter(
+export async function resolvesToStricterFile(
   req: RequestUrls,
   server: ViteServer,
   paths?: ProtectedPaths,

@@ -8,24 +8,24 @@ import { createBff } from '../bff.js';
 import { readConfigFile, resolveConfig, type LoadedConfig } from '../config/load.js';
 import { siteOf } from '../config/site.js';
 import { readText } from '../config/text.js';
-import { withOneHost } from '../dev/canonical-host.js';
+import { withCanonicalHost } from '../dev/canonical-host.js';
 import { planDev, type DevPlan } from '../dev/config.js';
 import type { Mountable } from '../dev/pending-bff.js';
 import { ProtectedPaths } from '../routes/protect/paths.js';
 import { requireLoopback, type CloakroomOptions } from './options.js';
 
-interface Started {
-  site: Mountable;
+interface StartedBff {
+  bff: Mountable;
   secretPaths: string[];
   protectedPaths: ProtectedPaths;
 }
 
-export async function startSite(
+export async function startBff(
   file: string,
   options: CloakroomOptions,
   vite: ResolvedConfig,
   server: Server,
-): Promise<Started> {
+): Promise<StartedBff> {
   const { address, port } = server.address() as AddressInfo;
   const name = [vite.server.host, vite.preview.host].includes('127.0.0.1')
     ? '127.0.0.1'
@@ -35,9 +35,9 @@ export async function startSite(
 
   requireLoopback(address);
   const plan = planAt(file, options, url);
-  const site = await (await import('../dev/start.js')).startDev(plan, url);
-  vite.logger.info(`\n  Cloakroom is in development mode\n${site.report}`);
-  return { site, ...pathsOf(plan.draft) };
+  const bff = await (await import('../dev/start.js')).startDev(plan, url);
+  vite.logger.info(`\n  Cloakroom is in development mode\n${bff.report}`);
+  return { bff, ...pathsOf(plan.draft) };
 }
 
 /** No callback address is registered anywhere, so the site can follow Vite to any port. */
@@ -54,10 +54,10 @@ function startReal(
   { publicUrl }: CloakroomOptions,
   { logger }: ResolvedConfig,
   url: string,
-): Started {
+): StartedBff {
   if (readText(file) === undefined) {
-    const advice = 'Write one with "cloakroom-bff init", or use cloakroom({ dev: true }).';
-    throw new CloakroomError('invalid_config', `There is no config file at ${file}. ${advice}`);
+    const hint = 'Write one with "cloakroom-bff init", or use cloakroom({ dev: true }).';
+    throw new CloakroomError('invalid_config', `There is no config file at ${file}. ${hint}`);
   }
   const loaded = resolveConfig(readConfigFile(file), (input) =>
     publicUrl && isJson(input) ? { ...input, publicUrl } : input,
@@ -70,11 +70,11 @@ function startReal(
     );
   }
   const bff = createBff({ ...config, logger: config.logger ?? 'warn' });
-  const handler = withOneHost(siteOf(config), url, bff.handler);
-  return { site: { ...bff, handler }, ...pathsOf(loaded) };
+  const handler = withCanonicalHost(siteOf(config), url, bff.handler);
+  return { bff: { ...bff, handler }, ...pathsOf(loaded) };
 }
 
-function pathsOf({ config, secretPaths }: LoadedConfig): Omit<Started, 'site'> {
+function pathsOf({ config, secretPaths }: LoadedConfig): Omit<StartedBff, 'bff'> {
   const protectedPaths = new ProtectedPaths(config.protect, siteOf(config).subPath);
   return { secretPaths, protectedPaths };
 }

@@ -20,7 +20,7 @@ export interface WebhookDelivery {
   headers: IncomingHttpHeaders;
 }
 
-interface Parts {
+interface Dependencies {
   secrets: string[];
   store: Store;
   leases: Leases;
@@ -29,17 +29,17 @@ interface Parts {
 
 /** Answers 200 only once `handle` has succeeded, so that the sender repeats whatever has not. */
 export function webhookReceiver(
-  parts: Parts,
+  deps: Dependencies,
   options: WebhookOptions,
   handle: (delivery: WebhookDelivery) => unknown,
 ): (req: IncomingMessage, res: ServerResponse) => Promise<void> {
   const settings = webhookSettings(options);
   const { header, idField, maxBytes } = settings;
-  const seen = new SeenEvents(parts.store, parts.secrets);
+  const seen = new SeenEvents(deps.store, deps.secrets);
 
   /** A repeat that comes while the first delivery is being handled waits to see how that ends. */
   async function once(key: string, run: () => unknown): Promise<void> {
-    const release = await parts.leases.acquire({ key }, 'webhook');
+    const release = await deps.leases.acquire({ key }, 'webhook');
     try {
       if (await seen.has(key)) return;
       await run();
@@ -78,7 +78,7 @@ export function webhookReceiver(
       await receive(req);
       if (!res.headersSent) res.writeHead(200, OWN_HEADERS).end();
     } catch (error) {
-      parts.monitor.failed('webhook', undefined, error);
+      deps.monitor.failed('webhook', undefined, error);
       sendError(res, asCloakroomError(error));
     }
   };

@@ -2,7 +2,7 @@ import type { Store } from '../config/extensions.js';
 import { appId } from '../sessions/keys.js';
 
 /** How long an event counts as seen: well past the last retry of any sender. */
-const TTL = 30 * 86_400_000;
+const TTL_MS = 30 * 86_400_000;
 /** The mark of the first release, which does not say whose it is, and takes any mark for its own. */
 const ANY_APP = 'seen';
 
@@ -26,15 +26,15 @@ export class SeenEvents {
 
   async has(key: string): Promise<boolean> {
     void this.#link();
-    const marks = (await this.store.get(key))?.split(' ');
-    if (!marks) return false;
-    return [ANY_APP, ...(await this.#everyId())].some((id) => marks.includes(id));
+    const seenBy = (await this.store.get(key))?.split(' ');
+    if (!seenBy) return false;
+    return [ANY_APP, ...(await this.#everyId())].some((id) => seenBy.includes(id));
   }
 
   /** Only for the holder of the event's lease. */
   async add(key: string): Promise<void> {
-    const marks = await this.store.get(key);
-    await this.store.swap(key, marks, [marks ?? [], this.#ids].flat().join(' '), TTL);
+    const seenBy = await this.store.get(key);
+    await this.store.swap(key, seenBy, [seenBy ?? [], this.#ids].flat().join(' '), TTL_MS);
   }
 
   async #everyId(): Promise<string[]> {
@@ -48,7 +48,7 @@ export class SeenEvents {
     try {
       const all = await this.#everyId();
       for (const id of this.#ids) {
-        await Promise.all(all.map((other) => this.store.add(`app:${id}`, other, TTL)));
+        await Promise.all(all.map((other) => this.store.add(`app:${id}`, other, TTL_MS)));
       }
     } catch {
       // The store has logged why, and the next event tries again.

@@ -4,14 +4,14 @@ import { check } from '../../server/cli/check.js';
 import { freePort, runCommand } from '../support/command.js';
 import { startOidcProvider } from '../support/oidc-provider.js';
 import { isInstalled, startRedis } from '../support/redis.js';
-import { type ScriptedProvider, startScriptedProvider } from '../support/scripted-provider.js';
+import { startScriptedProvider, type ScriptedProvider } from '../support/scripted-provider.js';
 import { capture, CONFIG, testFolder } from './fixtures.js';
 
 let provider: ScriptedProvider;
 beforeEach(async () => void (provider = await startScriptedProvider()));
 afterEach(() => provider.stop());
 
-/** The report's warnings and failures, each joined to its cure. */
+/** The report's warnings and failures, each joined to its hint. */
 async function complaints(main: object = {}, config: object = {}) {
   const providers = { main: { ...provider.config, ...main } };
   const folder = testFolder({
@@ -43,7 +43,7 @@ test('against a real provider, a right config exits 0 and a wrong secret 1', asy
   expect(bad.stdout).toMatch(/fail .*invalid_client.*Check clientId and clientSecret/);
 });
 
-test('an issuer mismatch names both issuers, and its cure works', async () => {
+test('an issuer mismatch names both issuers, and its hint works', async () => {
   const issuer = (provider.options.metadata.issuer = 'https://id.example.com');
   expect(await complaints()).toMatch(
     new RegExp(`^fail +Issuer mismatch.*${provider.issuer}.*${issuer} .*endpoints.discovery`),

@@ -3,7 +3,7 @@ import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, expect, test, vi } from 'vitest';
 import { init } from '../../server/cli/init.js';
-import { standInFor } from '../../server/cli/initial-config.js';
+import { placeholderFor } from '../../server/cli/initial-config.js';
 import { UsageError } from '../../server/cli/usage.js';
 import { loadConfig } from '../../server/config/load.js';
 import { presets } from '../../server/presets/index.js';
@@ -56,7 +56,7 @@ test.each(Object.keys(presets))(
   async (preset) => {
     const { file, read } = await run(`--preset ${preset}`);
     for (const [, name] of read('.env').matchAll(/^(\w+)=$/gm))
-      vi.stubEnv(name, name === 'PRIVATE_KEY' ? standInFor('privateKey') : 'example');
+      vi.stubEnv(name, name === 'PRIVATE_KEY' ? placeholderFor('privateKey') : 'example');
     expect(loadConfig(file).config.providers[preset].preset).toBe(preset);
   },
 );

@@ -103,9 +103,9 @@ test('a popup login that cannot start reports why', async () => {
 test.each([
   ['/a?q=x%20y+z&cloakroom_error=access_denied#top', '/a?q=x%20y+z#top'],
   ['/a?cloakroom_error=access_denied', '/a'],
-])('the error in %s moves into the state, and outlasts a focus', async (landing, clean) => {
+])('the error in %s moves into the state, and outlasts a focus', async (address, clean) => {
   const browser = await startBrowser();
-  const { auth, window, fire } = browser.openTab({}, landing);
+  const { auth, window, fire } = browser.openTab({}, address);
   expect(window.location.href).toBe(browser.url + clean);
   await auth.ready;
   fire('focus');

@@ -38,9 +38,9 @@ export async function grantAll(logins: Logins, oidc: Oidc): Promise<Grant | unde
   const clientId = String(params.client_id);
   const picked = oidc.result?.given as DevUser | undefined;
   // Only `prompt=none` goes by the provider's own session. Any other login shows the picker.
-  const given = picked ?? (oidc.prompts.has('none') && session && logins.recall(session.uid));
+  const given = picked ?? (oidc.prompts.has('none') && session && logins.sessionUser(session.uid));
   if (!given || !session) return undefined;
-  logins.remember(session.uid, given);
+  logins.setSessionUser(session.uid, given);
 
   const scope = text(params.scope) ?? '';
   // The login's own token is for the default resource, whichever others were named.

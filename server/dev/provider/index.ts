@@ -6,7 +6,7 @@ import Koa, { type Middleware } from 'koa';
 import type { DevUser } from '../../config/dev.js';
 import { configError } from '../../config/problems.js';
 import { controlRoutes, type ControlOptions } from './controls.js';
-import { problemPage } from './layout.js';
+import { errorPage } from './layout.js';
 import { DEFAULT_USERS, Logins } from './logins.js';
 import { createOidc, importProvider } from './oidc.js';
 import { pickerRoutes } from './picker.js';
@@ -60,7 +60,7 @@ export async function startLocalProvider(options: LocalProviderOptions): Promise
     pickerRoutes(picker, provider, logins);
 
     // What comes before `outage` goes on working while the provider is down.
-    const app = new Koa().use(api).use(ownPagesOnly(issuer)).use(controls.routes()).use(outage);
+    const app = new Koa().use(api).use(sameOriginOnly(issuer)).use(controls.routes()).use(outage);
     app.use(userinfo).use(picker.routes());
     app.use((ctx) => {
       ctx.respond = false;
@@ -81,12 +81,12 @@ async function listen(server: Server, port = 0): Promise<number> {
 }
 
 /** A web page can reach loopback too, by a form or by a name of its own that resolves here. */
-function ownPagesOnly(issuer: string): Middleware {
+function sameOriginOnly(issuer: string): Middleware {
   return (ctx, next) => {
     const { origin = issuer, host } = ctx.headers;
     // An API in a container fetches the keys under another name.
     if (ctx.path === '/jwks' || (origin === issuer && `http://${host}` === issuer)) return next();
     ctx.status = 403;
-    ctx.body = problemPage(`This provider answers only at ${issuer}, and only its own pages.`);
+    ctx.body = errorPage(`This provider answers only at ${issuer}, and only its own pages.`);
   };
 }

@@ -45,7 +45,7 @@ export function page(title: string, html: string): string {
 <main><p class="eyebrow">Cloakroom’s local provider</p><h1>${escape(title)}</h1>${html}</main></html>`;
 }
 
-export function problemPage(message: string): string {
+export function errorPage(message: string): string {
   return page('That did not work', `<p role="alert">${escape(message)}</p>`);
 }
 

@@ -49,11 +49,11 @@ export class Logins {
   }
 
   /** Notes who was picked in one of the provider's own sessions, which outlast their grants. */
-  remember(session: string, given: DevUser): void {
+  setSessionUser(session: string, given: DevUser): void {
     this.records.put('Picked', session, given, GRANT_SECONDS);
   }
 
-  recall(session: string): DevUser | undefined {
+  sessionUser(session: string): DevUser | undefined {
     return this.records.get('Picked', session) as DevUser | undefined;
   }
 
@@ -68,7 +68,7 @@ export class Logins {
   }
 
   /** The grant behind an access token that still holds. An app's own token has no `grantId`. */
-  tokenOf(jti = ''): { grantId?: string } | undefined {
+  findToken(jti = ''): { grantId?: string } | undefined {
     return this.records.get('Issued', jti);
   }
 

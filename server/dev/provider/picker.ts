@@ -9,13 +9,13 @@ import { parseJson } from '../../config/json.js';
 import { readFields, textField } from '../../http/body.js';
 import { checkClaims } from './claims.js';
 import { DEFAULT_AUDIENCE } from './grants.js';
-import { definitions, page, problemPage } from './layout.js';
+import { definitions, errorPage, page } from './layout.js';
 import type { Logins } from './logins.js';
 
 const MAX_FORM_BYTES = 256 * 1024;
 const EXAMPLE = { sub: 'someone', name: 'Someone else', groups: ['editors'] };
 /** Parameters that are the same, or random, in every login. */
-const PLUMBING = /^(state|nonce|code_challenge.*|response_type|redirect_uri|dpop_jkt|claims)$/;
+const HIDDEN_PARAMS = /^(state|nonce|code_challenge.*|response_type|redirect_uri|dpop_jkt|claims)$/;
 
 /** Where a real provider asks for a password, this one asks who you would like to be. */
 export function pickerRoutes(router: Router, provider: Provider, logins: Logins): void {
@@ -23,7 +23,7 @@ export function pickerRoutes(router: Router, provider: Provider, logins: Logins)
     const interaction = await provider.interactionDetails(ctx.req, ctx.res).catch(() => undefined);
     if (!interaction) {
       ctx.status = 400;
-      ctx.body = problemPage('This sign-in is over. Go back to the app and start again.');
+      ctx.body = errorPage('This sign-in is over. Go back to the app and start again.');
     } else if (ctx.method === 'POST') {
       await answer(ctx, interaction);
     } else {
@@ -55,8 +55,8 @@ export function pickerRoutes(router: Router, provider: Provider, logins: Logins)
       interaction.session = undefined;
       await interaction.persist();
     }
-    const asked = textField(interaction.params, 'acr_values')?.split(' ')[0];
-    const { sub, acr = asked, amr, auth_time } = logins.claimsOf(given);
+    const requested = textField(interaction.params, 'acr_values')?.split(' ')[0];
+    const { sub, acr = requested, amr, auth_time } = logins.claimsOf(given);
     return { login: { accountId: sub, acr, amr, ts: auth_time }, consent: {}, given };
   }
 }
@@ -68,8 +68,9 @@ function pickerPage(
 ): string {
   const hinted = users.find(({ sub, email }) => [sub, email].includes(params.login_hint ?? null));
   const buttons = users.map((user) => userButton(user, !problem && user === (hinted ?? users[0])));
-  const asked = Object.entries(params).filter(
-    ([name, value]) => value !== undefined && value !== DEFAULT_AUDIENCE && !PLUMBING.test(name),
+  const requested = Object.entries(params).filter(
+    ([name, value]) =>
+      value !== undefined && value !== DEFAULT_AUDIENCE && !HIDDEN_PARAMS.test(name),
   );
   return page(
     'Who is signing in?',
@@ -79,7 +80,7 @@ function pickerPage(
       <textarea name="claims" rows="8" aria-label="Claims, as JSON" spellcheck="false">${escape(typed ?? JSON.stringify(EXAMPLE, null, 2))}</textarea>
       <button class="primary">Sign in with these claims</button>
     </form></details>
-    <details><summary>What the app asked for</summary>${definitions(asked)}</details>
+    <details><summary>What the app asked for</summary>${definitions(requested)}</details>
     <form method="post" class="buttons">
       <button name="deny" value="yes">Deny</button>
       <a href="/" target="_blank">Test a failure</a>

@@ -1,12 +1,12 @@
 // The screens that oidc-provider shows by itself. Its own load fonts from the internet.
 import escape from 'escape-html';
 import type { Configuration } from 'oidc-provider';
-import { page, problemPage } from './layout.js';
+import { errorPage, page } from './layout.js';
 
 type Features = NonNullable<Configuration['features']>;
 
 export const renderError: Configuration['renderError'] = (ctx, out) => {
-  ctx.body = problemPage(out.error_description ?? out.error);
+  ctx.body = errorPage(out.error_description ?? out.error);
 };
 
 export const devicePages: Features['deviceFlow'] = {

@@ -23,7 +23,7 @@ export function resources(state: State, logins: Logins): Record<'api' | 'userinf
   async function bearerOf(ctx: Context): Promise<Bearer | undefined> {
     const [, jwt = ''] = /^(?:Bearer|DPoP) (.+)$/i.exec(ctx.get('authorization')) ?? [];
     const token = (await jwtVerify(jwt, key).catch(() => undefined))?.payload;
-    const issued = logins.tokenOf(token?.jti);
+    const issued = logins.findToken(token?.jti);
     const login = logins.find(issued?.grantId);
     return token && issued && { token, user: login && logins.claimsOf(login.given) };
   }

@@ -18,7 +18,7 @@ const newPage = useChromium();
 const example = useExamples();
 
 // `next dev` compiles each route at its first request, which takes minutes on a busy machine.
-const PATIENCE = { timeout: 300_000 };
+const COMPILE_WAIT = { timeout: 300_000 };
 vi.setConfig({ testTimeout: 900_000, hookTimeout: 900_000 });
 
 const PAGE_LOAD = { headers: { accept: 'text/html' } };
@@ -49,7 +49,7 @@ const shows = (page: Page, text: string) => page.getByText(text).first().waitFor
 
 async function open(url: string) {
   const page = await newPage();
-  page.setDefaultTimeout(PATIENCE.timeout);
+  page.setDefaultTimeout(COMPILE_WAIT.timeout);
   await page.goto(url);
   return page;
 }
@@ -187,7 +187,7 @@ describe.each([
       app.edit(BFF_FILES.next, 'apis: {', "apis: { '/api/new': { target: env.API_URL },");
       // The old BFF sends this on as /new/me.
       await expect
-        .poll(async () => (await other.call('/api/new/me')).json?.url, PATIENCE)
+        .poll(async () => (await other.call('/api/new/me')).json?.url, COMPILE_WAIT)
         .toBe('/me');
       await expectNoTokenLost(visitor);
     });
