@@ -57,7 +57,7 @@ export function mount(
     onOpen(mounted);
     server = listening.on('upgrade', upgrade).once('close', () => void mounted.close());
     return (mounted.opened = bff.open(async () => {
-      const { startBff } = await import('./site.js');
+      const { startBff } = await import('./start.js');
       const started = await startBff(mounted.file, options, config, listening);
       ({ secretPaths, protectedPaths } = started);
       return started.bff;
