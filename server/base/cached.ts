@@ -18,7 +18,7 @@ export class Cached<T> {
       .finally(() => (this.#loading = undefined)));
   }
 
-  /** An old value is renewed behind the caller's back, so an outage never takes it away. */
+  /** A stale value is returned and reloaded in the background, so an outage never loses it. */
   async get(maxAgeSeconds: number): Promise<T> {
     if (this.value === undefined) return this.reload();
     if (Date.now() - this.loadedAt > maxAgeSeconds * 1000) this.reload().catch(() => undefined);

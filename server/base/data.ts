@@ -14,7 +14,7 @@ export function pick(value: unknown, path: string | undefined): unknown {
   );
 }
 
-/** A lookup by a name from outside, which must not find `constructor` and its kin. */
+/** Looks up an untrusted name, without finding inherited members such as `constructor`. */
 export function own<T>(map: Record<string, T> | null | undefined, name: string): T | undefined {
   return map && Object.hasOwn(map, name) ? map[name] : undefined;
 }
@@ -57,7 +57,7 @@ export function formEncode(value: string): string {
   return new URLSearchParams({ '': value }).toString().slice(1);
 }
 
-/** The claims of a JWT as it states them, for comparison only. None if it is no JWT. */
+/** A JWT's claims, unverified, for comparison only. Empty if the token is not a JWT. */
 export function peek(token: string | undefined): Json {
   try {
     const claims: unknown = JSON.parse(

@@ -1,4 +1,4 @@
-/** Stops waiting after `ms`, with the error from `late`. The work itself goes on, and may still take effect. */
+/** Rejects with `timeoutError` after `ms`. The work itself goes on, and may still take effect. */
 export function withDeadline<T>(
   work: PromiseLike<T>,
   ms: number,

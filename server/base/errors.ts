@@ -8,7 +8,7 @@ export function loginRequired(): CloakroomError {
   return new CloakroomError('login_required', 'There is no session for this call. Sign in first.');
 }
 
-/** Ours as it stands; anything else as `internal_error`, since its text may not be safe to show. */
+/** Wraps any foreign error as `internal_error`, because its text may not be safe to show. */
 export function asCloakroomError(error: unknown): CloakroomError {
   if (error instanceof CloakroomError) return error;
   return new CloakroomError('internal_error', "Something went wrong; see the server's log.", {

@@ -1,7 +1,7 @@
 import type { Counter, Histogram } from '@opentelemetry/api';
 import { onDemand } from './on-demand.js';
 
-/** Where OpenTelemetry's API keeps what an SDK has registered, so that all its copies share that. */
+/** The global under which every copy of OpenTelemetry's API finds the registered SDK. */
 const REGISTERED = Symbol.for('opentelemetry.js.api.1');
 const SECONDS_BUCKETS = [0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30];
 

@@ -1,11 +1,11 @@
-/** Something that is made at its first use, and the work that waits for that. */
+/** A value that is created at its first use, with callbacks that wait for its creation. */
 export class Lazy<T> {
   #value?: T;
   readonly #waiting = new Set<(value: T) => void>();
 
   constructor(private readonly create: () => T) {}
 
-  /** Nothing, until it has been used. */
+  /** The value, or `undefined` before the first `get`. */
   get made(): T | undefined {
     return this.#value;
   }

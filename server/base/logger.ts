@@ -17,7 +17,7 @@ const LINES_PER_WINDOW = 20;
 const WINDOW_MS = 60_000;
 const MAX_MESSAGE = 2000;
 
-/** A logger that never throws, and that strangers cannot make write without end. */
+/** A logger that never throws. It limits warnings and errors, so callers cannot flood the log. */
 export function createLogger(setting: Logger | string = 'warn'): Logger {
   const write = neverThrowing(
     typeof setting === 'string'
@@ -46,7 +46,7 @@ function builtIn(threshold: string): Write {
   };
 }
 
-/** A logger's own failure has nowhere to be reported, and must not become the request's. */
+/** A logger's own failure has nowhere to be reported, and must not fail the request. */
 function neverThrowing(write: Write): Write {
   return async (level, fields, message) => {
     try {
@@ -57,7 +57,7 @@ function neverThrowing(write: Write): Write {
   };
 }
 
-/** Each kind has a ration of its own, so that a flood of one does not hide another. */
+/** Each kind of line has its own limit, so that a flood of one kind does not hide another. */
 function rateLimited(write: Write): Write {
   const counts = new Map<string, number>();
   return (level, fields, message) => {

@@ -1,12 +1,12 @@
-// Words for an outward call that failed. They can reach a page, so they hold no address, and never
-// the error's own text, which can quote a header or bytes of the reply.
+// Messages for an outbound call that failed. They can reach a page, so they hold no address, and
+// never the error's own text, which can quote a header or bytes of the reply.
 import { maxHeaderSize } from 'node:http';
 import { CONNECT_SECONDS, type OutboundProxy } from './outbound.js';
 
 const CLOSED = /^(?:UND_ERR_SOCKET|ECONNRESET|EPIPE|ConnectionClosed)$/;
 const PROXY_HINT = 'If this machine needs a proxy to get out, set HTTPS_PROXY';
 
-/** What can befall the first hop, whether that is the server or a proxy. */
+/** Failures to connect to the first hop, which is either the server or a proxy. */
 const CONNECT_FAILURES: [code: RegExp, cause: string][] = [
   [/^(?:ENOTFOUND|EAI_\w+)$/, 'its host name was not found in DNS'],
   [/^(?:ECONNREFUSED|ConnectionRefused)$/, 'nothing listens at its address'],
@@ -51,7 +51,7 @@ interface ErrorLike {
   cause?: ErrorLike;
 }
 
-/** The cause and its cure, as sentences to follow "could not be reached". */
+/** The cause and a hint, as sentences to follow "could not be reached". */
 export function explainFailure(error: unknown, proxy: OutboundProxy | undefined): string {
   const { code, message } = rootCause(error);
   if (message === 'bad port') return 'browsers and fetch forbid its port. Move it to another.';
@@ -69,7 +69,7 @@ export function explainFailure(error: unknown, proxy: OutboundProxy | undefined)
   return cause ? `${cause} (${code}). ${hint}.` : `the call failed (${code}).`;
 }
 
-/** As when a server lets go of a kept-alive connection just as a request goes out on it. */
+/** Whether the peer closed the connection, as when a keep-alive ends just as a request is sent. */
 export function wasClosed(error: unknown): boolean {
   const { code, message } = rootCause(error);
   return CLOSED.test(code) && !message.startsWith('bad ');

@@ -18,9 +18,9 @@ export function openPool(origin: string | URL, options: Pool.Options): Pool {
 }
 
 /**
- * A server may send "100 Continue" unasked (RFC 9110, 15.2). undici hangs up at that and has no
- * setting for it, so its parser is told of a 102, which it skips. Should its insides change, this
- * does nothing.
+ * A server may send "100 Continue" unasked (RFC 9110, 15.2). undici then closes the connection, and
+ * has no setting to prevent it. So its parser is given a 102 instead, which it skips. If undici's
+ * internals change, this function does nothing.
  */
 function skipContinue(socket: object): void {
   const key = Object.getOwnPropertySymbols(socket).find((key) => key.description === 'parser');

@@ -3,12 +3,12 @@ import type { Dispatcher, Pool } from 'undici';
 import { onDemand } from './on-demand.js';
 import { openPool } from './outbound-pool.js';
 
-/** For a connection, and again for a proxy's answer to CONNECT. It is `fetch`'s own limit too. */
+/** The timeout for connecting, and again for a proxy's answer to CONNECT. `fetch` has the same. */
 export const CONNECT_SECONDS = 10;
 
 /** A forward proxy, such as a company's only way out. */
 export interface OutboundProxy {
-  /** Where it was set. Messages name this, since the address may hold a password. */
+  /** The environment variable. Messages name it rather than the URL, which may hold a password. */
   variable: string;
   /** Absent if the variable holds no address. */
   url?: URL;
@@ -36,7 +36,7 @@ function openAgent(proxy: OutboundProxy | undefined, options: Pool.Options): Dis
   });
 }
 
-/** Keeps one agent for each way out, made at its first use. */
+/** Keeps one agent for each proxy and one for direct calls, each created at its first use. */
 export class Agents {
   readonly #agents = new Map<string | undefined, Dispatcher>();
 

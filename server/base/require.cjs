@@ -3,8 +3,8 @@
 // CommonJS, because only `require` is at once lazy, synchronous and followed by bundlers. The types
 // are in `on-demand.ts`, since Vite does not strip them from a file of this kind.
 
-// In an ES module bundle esbuild leaves each `require` of Node's own modules, as Koa has, to a global
-// that is not there. Only then does this fail, and a missing global is better lent than died of.
+// In an ES module bundle, esbuild leaves each `require` of a Node built-in (Koa has some) to a
+// global `require` that does not exist. Only then does this call fail, so we define the global.
 try {
   require('node:path');
 } catch {
@@ -20,7 +20,7 @@ module.exports = {
   proxyAddr: () => require('proxy-addr'),
   rawBody: () => require('raw-body'),
 
-  // By its file, since under the bare name Bun gives a stand-in that cannot dispatch.
+  // Required by file, because for the bare name Bun gives its own version, which cannot dispatch.
   undici: () => require('undici/index.js'),
 
   // The package's index would bring in a limiter for every database.

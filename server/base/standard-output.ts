@@ -9,14 +9,14 @@ const RETRY_MS = 100;
  * keeps the process from exiting, as pino's own destination and `process.stdout` would.
  */
 export class StandardOutput {
-  // Asking `process.stdout` for it also makes a pipe non-blocking. A worker thread is not told.
+  // Reading `process.stdout` also makes a pipe non-blocking. In a worker thread it has no `fd`.
   readonly #fd = process.stdout.fd ?? 1;
   readonly #backlog: Buffer[] = [];
   #bytes = 0;
   #dropped = 0;
   #retry?: NodeJS.Timeout;
 
-  /** `onGap` hears how many lines were dropped, once there is room to say so. */
+  /** `onDropped` is called with the number of dropped lines, once the backlog has drained. */
   constructor(private readonly onDropped: (lines: number) => void) {}
 
   write(line: string): void {

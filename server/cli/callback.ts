@@ -2,7 +2,7 @@ import type { Config } from '../config/schema.js';
 import { resolveSetup } from '../config/setup.js';
 import { redirectUriOf, siteOf } from '../config/site.js';
 
-/** The address to register with a provider, if it is one that sends the browser back. */
+/** The redirect URI to register with a provider. None if its login has no browser redirect. */
 export function callbackUrlOf(config: Config, name: string): string | undefined {
   const provider = config.providers[name];
   const setup = provider && resolveSetup(provider);

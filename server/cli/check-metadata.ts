@@ -9,7 +9,7 @@ import { fail, note, ok, warn, type CheckResult } from './check-result.js';
 /** An ID token is refused beyond a minute's skew. */
 const SKEW_SECONDS = { warn: 20, fail: 60 };
 
-/** What a provider says of itself, beside what the config asks of it. */
+/** A provider's metadata, and the config that is checked against it. */
 interface ProviderInfo {
   config: Config;
   setup: Setup;
@@ -21,7 +21,7 @@ export function* checkClock(reply: Reply | undefined): Generator<CheckResult> {
   const providerTime = Date.parse(reply?.headers.get('date') ?? '');
   if (Number.isNaN(providerTime)) return;
   const skew = Math.round((Date.now() - providerTime) / 1000);
-  // Some caches repeat the stored reply's date and give its age; others give the age and the time.
+  // With `Age`, some caches send the stored reply's `Date`, and others send the current time.
   const age = Number(reply?.headers.get('age')) || 0;
   const seconds = Math.min(Math.abs(skew), Math.abs(skew - age));
   if (seconds < SKEW_SECONDS.warn) return yield ok('Its clock agrees with this one.');
@@ -48,7 +48,7 @@ export function* checkAddresses(
 
 export function* checkCapabilities(info: ProviderInfo, scopes: string[]): Generator<CheckResult> {
   const { config, setup, metadata, document } = info;
-  /** Providers leave lists out freely, so only one that is there counts against them. */
+  /** Providers often leave a list out, so a missing list does not count as omitting the value. */
   const omits = (member: string, value: string): boolean => {
     const list = document[member];
     return Array.isArray(list) && !list.includes(value);
@@ -69,7 +69,7 @@ export function* checkCapabilities(info: ProviderInfo, scopes: string[]): Genera
   if (metadata.issuer && setup.discover && setup.identity && !scopes.includes('openid')) {
     yield warn('Without the "openid" scope there is no ID token.', 'Add it to "scopes".');
   }
-  // APIs' scopes often go unlisted, and a preset's are known to be right.
+  // Providers often do not list their APIs' scopes, and a preset's scopes are known to be right.
   const unlisted = scopes.filter((scope) => omits('scopes_supported', scope));
   if (unlisted.length > 0 && !setup.vendor) {
     yield note(`It does not list these scopes: ${unlisted.join(', ')}`, 'Check their spelling.');

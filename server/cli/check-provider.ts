@@ -14,7 +14,7 @@ import { checkAddresses, checkCapabilities, checkClock } from './check-metadata.
 import { fail, note, ok, warn, type CheckResult } from './check-result.js';
 import { checkRules } from './check-rules.js';
 
-/** The verdicts come from the code that `serve` runs; the raw replies only explain them. */
+/** Results come from the same code that `serve` runs. Raw replies are read only to explain them. */
 export async function checkProvider(
   config: Config,
   name: string,
@@ -31,7 +31,7 @@ export async function checkProvider(
   const document = reply?.status === 200 && isJson(reply.body) ? reply.body : {};
   if (metadata instanceof Error) return [failure(metadata)];
 
-  // Now, before a slow endpoint can pass for skew.
+  // Checked first, so that time spent on a slow endpoint is not mistaken for clock skew.
   const clock = [...checkClock(reply)];
   const callback = metadata.endpoints.authorization && callbackUrlOf(config, name);
   return [
@@ -53,7 +53,7 @@ async function fetchDiscovery({ setup, send }: AuthServer): Promise<Reply | unde
   return fetchDocument(send, 'Discovery', url, setup.origins).catch(() => undefined);
 }
 
-/** The error names its own cure, as it does in the log. */
+/** Adds no hint, because the error's message already has one, as it does in the log. */
 function failure(error: unknown): CheckResult {
   return fail(error instanceof CloakroomError ? error.message : describe(error));
 }

@@ -16,7 +16,7 @@ export async function checkStore(config: Config): Promise<CheckResult[]> {
     return [warn('Sessions are in memory, so a restart signs everyone out.', hint)];
   }
 
-  // Redis logs why it cannot connect, while the command that it drops says only that it gave up.
+  // Only the log says why Redis cannot connect. The failed command says only that it gave up.
   let logged: string | undefined;
   const log = (_: object, message: string): void => void (logged ??= message);
   const folder = /^file:(.*)/.exec(String(setting))?.[1];
@@ -38,7 +38,7 @@ export async function checkStore(config: Config): Promise<CheckResult[]> {
     const defaultHint = folder
       ? 'Point "store" at a folder that this user can write to.'
       : 'Check that Redis is running, and the host, port and password in "store".';
-    // Those of our own making already say what to do.
+    // These messages are Cloakroom's own, and already say what to do.
     const explained = /npm install|cut short|same id/.test(message);
     return [fail(message, explained ? undefined : (hintFor(message) ?? defaultHint))];
   } finally {
@@ -52,7 +52,7 @@ async function writeAndRemove(store: Store): Promise<void> {
   if (!(await store.swap(key, 'written', undefined, 60_000))) throw new Error('A write was lost.');
 }
 
-/** Managed services tend to evict by default, and some keep INFO to themselves. */
+/** Managed Redis services tend to evict keys by default, and some refuse the INFO command. */
 async function checkEviction(client: RedisClient, timeout: number): Promise<CheckResult[]> {
   const reply = client.eval(`return redis.call('INFO', 'memory')`, 0);
   const info = String(await withDeadline(reply, timeout).catch(() => ''));

@@ -7,7 +7,7 @@ import { replyOn } from '../proxy/websocket.js';
 
 /** Other apps on a domain can leave more in cookies than the 16 KB that Node takes by default. */
 export const MAX_HEAD_BYTES = Math.max(64 * 1024, maxHeaderSize);
-/** How long a refused request may go on arriving, so that its sender gets to read the answer. */
+/** How long a refused request's socket stays open, so that the client can read the answer. */
 const LINGER_MS = 2000;
 
 /** Answers a request that Node could not read. Node's own answer has no body, and is not logged. */

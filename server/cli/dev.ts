@@ -33,7 +33,7 @@ export async function dev(args: string[]): Promise<void> {
     plan.notes.push(`No pages are served. ${hint}.`);
   }
 
-  // The site's address may depend on the port that it gets, so listening comes first.
+  // Listen before starting the BFF, because `publicUrl` may depend on the port that is assigned.
   const bff = new PendingBff();
   const listener = await listen(
     { host: isLoopbackHost(host) ? host : '127.0.0.1', port },

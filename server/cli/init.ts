@@ -79,7 +79,7 @@ function ignoreEnvFile(gitignore: string): void {
   if (rules?.at(-1)?.startsWith('!') ?? true) appendLines(gitignore, ['.env']);
 }
 
-/** Relative, so that it holds on a teammate's machine, and aware of a monorepo's hoisting. */
+/** The path is relative, so that it works on any machine. It allows for a monorepo's hoisting. */
 function schemaPath(file: string): string {
   const folder = dirname(resolve(file));
   const candidates = (createRequire(resolve(file)).resolve.paths('cloakroom-bff') ?? []).map(

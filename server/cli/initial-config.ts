@@ -24,7 +24,7 @@ export interface InitOptions {
 export interface InitialConfig {
   /** What goes in the file. */
   json: object;
-  /** The same once parsed, with stand-ins for its variables. */
+  /** `json` once parsed, with placeholders for its variables. */
   config: Config;
   /** The variables whose values only the user knows. */
   missing: string[];
@@ -45,7 +45,7 @@ export function initialConfig(options: InitOptions): InitialConfig {
   for (const { path, message } of providerSchema.safeParse(provider).error?.issues ?? []) {
     if (!message.startsWith('is required')) continue;
     const [key, setting] = path as [string, string?];
-    // A setting's variable bears the preset's name, since shells already set HOST.
+    // A setting's variable is prefixed with the preset's name, because shells already set HOST.
     const variable = constantCase(setting ? `${preset}_${setting}` : key);
     (setting ? settings : provider)[setting ?? key] = `\${${variable}}`;
     placeholders[variable] = placeholderFor(key);
@@ -63,14 +63,14 @@ export function initialConfig(options: InitOptions): InitialConfig {
   const presetApis = Object.values(parse(base).providers).flatMap((parsed) =>
     Object.keys(resolveSetup(parsed).apis),
   );
-  // A preset with several hosts mounts each below its own name, where its client looks for them.
+  // A preset with several API hosts is mounted at /PRESET, where its client looks for them.
   const prefix = !api && presetApis.length > 1 ? `/${preset}` : '/api';
   const apis = api || presetApis.length > 0 ? { [prefix]: { target: api } } : undefined;
   const json = { ...base, apis, static: options.static };
   return { json, config: parse(json), missing: Object.keys(placeholders) };
 }
 
-/** A value that passes the check, in place of one that only the user knows. */
+/** A value that passes validation, in place of a value that only the user knows. */
 export function placeholderFor(key: string): string {
   if (key === 'issuer') return 'https://id.example.com';
   if (key !== 'privateKey') return 'example';
@@ -78,7 +78,7 @@ export function placeholderFor(key: string): string {
   return JSON.stringify(privateKey.export({ format: 'jwk' }));
 }
 
-/** Plain HTTP on this machine most likely means the command itself, with nothing in front. */
+/** The `listen` setting for a plain HTTP `publicUrl` on loopback, which likely has no proxy. */
 export function listenFor(publicUrl: string): string | undefined {
   const url = URL.parse(publicUrl);
   if (url?.protocol !== 'http:' || isInsecure(publicUrl)) return undefined;

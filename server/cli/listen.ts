@@ -22,9 +22,9 @@ const TIMEOUTS = {
   // Node's five minutes for a whole request would cut a long upload.
   requestTimeout: 0,
   headersTimeout: 60_000,
-  // A balancer must be the one to drop an idle connection, and most do so after a minute.
+  // A load balancer must close an idle connection before we do. Most close it after a minute.
   keepAliveTimeout: 75_000,
-  // With no limit on a quiet event stream, only TCP's probes notice a peer that has vanished.
+  // A quiet event stream has no timeout, so only TCP keep-alive detects a peer that has vanished.
   keepAlive: true,
   keepAliveInitialDelay: 60_000,
 };
@@ -70,8 +70,8 @@ export async function listen(
 }
 
 /**
- * Resolves on the first SIGTERM or SIGINT, to a deadline for the calls in flight. Another Ctrl-C
- * brings it forward. Another SIGTERM does not: npm passes on one that its child has already had.
+ * Resolves on the first SIGTERM or SIGINT, to a deadline for the calls in flight. A second SIGINT
+ * aborts at once. A second SIGTERM does not, because npm forwards one that its child already got.
  */
 export function stopSignal(graceSeconds: number): Promise<AbortSignal> {
   const deadline = new AbortController();
@@ -87,7 +87,7 @@ export function stopSignal(graceSeconds: number): Promise<AbortSignal> {
 
 /**
  * A server may ignore `Upgrade` (RFC 9110 §7.8), and some HTTP clients offer `h2c` on every call.
- * Node has already let go of the connection, so it is given it back with the offer left out.
+ * Node has already detached the socket, so the request is replayed on it without that header.
  */
 function serveWithoutUpgrade(
   server: Server,
@@ -95,7 +95,7 @@ function serveWithoutUpgrade(
   socket: Duplex,
   head: Buffer,
 ): void {
-  // Behind an unanswered request, this one's reply would never get its turn.
+  // If an earlier request on this socket is unanswered, the reply to this one would never be sent.
   if (replyOn(socket)) return void socket.destroy();
   const headers = rawHeaders.map((name, i) =>
     i % 2 === 0 && name.toLowerCase() !== 'upgrade' ? `${name}: ${rawHeaders[i + 1]}\r\n` : '',

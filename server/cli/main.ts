@@ -31,7 +31,7 @@ function isUsageError(error: unknown): error is Error {
   return error instanceof UsageError || String(code).startsWith('ERR_PARSE_ARGS_');
 }
 
-/** A file that cannot be written, say. Node's message names it and the reason. */
+/** Such as a file that cannot be written. Node's message names the file and the reason. */
 function isSystemError(error: unknown): error is Error {
   return error instanceof Error && 'syscall' in error;
 }

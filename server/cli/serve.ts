@@ -44,8 +44,8 @@ const retainedTicks: object[] = [];
 
 /**
  * Node's streams call `process.nextTick` about ten times for each request. If a few full garbage
- * collections find no tick alive, as in a quiet minute, V8 forgets the shape of a tick's object, and
- * every later call takes several times as long. To keep one tick prevents that.
+ * collections find no tick object alive, as in a quiet minute, V8 forgets that object's shape, and
+ * every later call takes several times as long. Retaining one tick object prevents this.
  */
 function keepNextTickOptimized(): void {
   // Bun has no V8, and would print a warning.
@@ -55,7 +55,7 @@ function keepNextTickOptimized(): void {
 function startupMessage(url: string, config: Config): string {
   const line = `Cloakroom is listening on ${url}`;
   if (url === config.publicUrl) return line;
-  // In a container the default host is a trap: nothing outside can connect, and nothing says why.
+  // Nothing outside a container can reach the default host, and no error would say why.
   const hint = config.listen ? '' : ' (to this machine only, since "listen" is not set)';
   return `${line} for ${config.publicUrl}${hint}`;
 }

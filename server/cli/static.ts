@@ -13,7 +13,7 @@ interface StaticFiles {
   root: string;
   /** The sub-path of `publicUrl`, which a proxy in front may or may not have stripped. */
   prefix: string;
-  /** Files and folders to keep back, by whatever name they are reached. */
+  /** Files and folders that are never served, by whatever name they are requested. */
   secretPaths: string[];
   protectedPaths: ProtectedPaths;
 }
@@ -53,7 +53,7 @@ export async function serveStatic(
     file = join(file, 'index.html');
     stats = await stat(file).catch(absent);
     if (stats && !rawPath.endsWith('/')) {
-      // Relative, so that it holds under any sub-path and cannot name another host.
+      // The redirect is relative, so that it works under any sub-path and cannot name another host.
       res.writeHead(302, { location: `./${rawPath.split('/').pop()}/${query}` }).end();
       return;
     }
@@ -66,18 +66,18 @@ export async function serveStatic(
   if (!(await mayServe(files, file, rawPath).catch(absent))) return sendStatus(res, 404);
 
   res.setHeader('x-content-type-options', 'nosniff');
-  // With a root, `send` minds dots only below it, so the site may live in a folder such as .output.
+  // `send` refuses dot-names only below `root`, so the site may be in a folder such as .output.
   send(req, encodeURIComponent(basename(file)), { root: dirname(file) }).pipe(res);
 }
 
-/** Judges the file that a path leads to, after links, rather than how the path is spelled. */
+/** Checks the real file, after following links, rather than the path that was requested. */
 async function mayServe(files: StaticFiles, file: string, rawPath: string): Promise<boolean> {
   const [root, real, stats] = await Promise.all([realpath(files.root), realpath(file), stat(file)]);
   const inside = relative(root, real);
   const names = inside.split(sep);
-  // Being outside the root shows as `..`, which starts with a dot too.
+  // A file outside the root has `..` in its relative path, so the test for a dot refuses it too.
   if (names.some((name) => name.startsWith('.')) || isAbsolute(inside)) return false;
-  // A link, a short name on Windows or the fall back to index.html may lead behind stricter rules.
+  // A link, a Windows short name or the index.html fallback may lead to a file with stricter rules.
   const ownPath = `/${names.map(encodeURIComponent).join('/')}`;
   if (files.protectedPaths.asksMore(ownPath, rawPath)) return false;
   return stats.isFile() && !(await isSecretFile(files.secretPaths, file));

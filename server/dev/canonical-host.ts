@@ -3,8 +3,8 @@ import type { Site } from '../config/site.js';
 import { isLoopback } from './loopback.js';
 
 /**
- * To a browser `localhost` and `127.0.0.1` are two sites, and only `publicUrl` has the cookie. So
- * a page that is opened under the other name is sent there.
+ * A browser treats `localhost` and `127.0.0.1` as two sites, and has the cookie only for the host
+ * of `publicUrl`. So a page that is opened under the other name is redirected to that host.
  */
 export function withCanonicalHost(
   site: Site,
@@ -12,7 +12,7 @@ export function withCanonicalHost(
   handler: Bff['handler'],
 ): Bff['handler'] {
   const { protocol, port } = new URL(url);
-  // Behind another server, the Host header is that server's choice.
+  // Another port means a proxy in front, which chooses the Host header itself.
   if (new URL(site.origin).port !== port) return handler;
 
   return (req, res, next) => {

@@ -20,27 +20,27 @@ import {
   type LocalIssuer,
 } from './stand-ins.js';
 
-/** Below the default store's folder, which is hidden and git-ignored already, but apart from it. */
+/** A subfolder of the default store's folder, which is already hidden and git-ignored. */
 const DEV_FOLDER = '.cloakroom/dev';
 
-/** Settings for which development has values of its own, so that nobody need hear of their loss. */
+/** Settings that development mode replaces anyway, so leaving them out needs no note. */
 const REPLACED = /^(publicUrl|listen|secrets|store)\b|\.(target|cookieDomain|encryptionSalt)$/;
 
-/** Stands for the addresses and the secret until there are any, so that checking can come first. */
+/** Lets the config be validated before the real addresses and secret exist. */
 const PLACEHOLDERS = {
   issuer: 'http://127.0.0.1:1',
   secret: 'x'.repeat(32),
   url: 'http://127.0.0.1:2',
 };
 
-/** A project's config, made fit for development. */
+/** A project's config, adapted for development. */
 export interface DevPlan {
-  /** Checked, but with made-up addresses for the provider and, unless it has one, for the site. */
+  /** Validated, with placeholders for the provider's address and for a missing `publicUrl`. */
   draft: LoadedConfig;
   folder: string;
   /** What was left out, to tell the developer. */
   notes: string[];
-  /** `url` is where the server listens: the `publicUrl` of a config that has none. */
+  /** `url` is where the server listens. It becomes the `publicUrl` if the config has none. */
   complete(running: LocalIssuer & { url: string }): LoadedConfig;
 }
 
@@ -50,7 +50,7 @@ interface PlanOptions {
   overrides?: { publicUrl?: string; listen?: string };
 }
 
-/** Throws `invalid_config`. What comes out holds no real secret, provider or store. */
+/** Throws `invalid_config`. The plan holds no real secret, provider or store. */
 export function planDev(path: string, { required, overrides = {} }: PlanOptions): DevPlan {
   const hasPages = statSync(join(dirname(path), 'public'), {
     throwIfNoEntry: false,
@@ -80,8 +80,8 @@ export function planDev(path: string, { required, overrides = {} }: PlanOptions)
 }
 
 /**
- * Leaves out each string for which `isLeftOut` says so, given the variables in it, and then each
- * list or group of settings that this has emptied. A provider or an API stays, even if empty.
+ * Removes each string for which `isLeftOut` returns true, and then each list or object that has
+ * become empty as a result. A provider or an API stays, even if empty.
  */
 function leaveOut(
   value: unknown,
@@ -135,7 +135,7 @@ function localize(input: Json, running: LocalIssuer & { url: string }): Json {
   return {
     ...input,
     publicUrl,
-    // Its tickets are worthless to the real config, which has another secret and another store.
+    // With a separate secret and store, development's tickets are useless against the real config.
     secrets: [running.secret],
     store: `file:${DEV_FOLDER}`,
     providers: local,

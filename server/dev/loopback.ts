@@ -6,7 +6,7 @@ export function isLoopback(address: unknown): boolean {
   return url !== null && /^https?:$/.test(url.protocol) && !isInsecure(`http://${url.host}`);
 }
 
-/** The same for a name or an IP address by itself. */
+/** Whether a bare host name or IP address is on this machine. */
 export function isLoopbackHost(host: string): boolean {
   return isLoopback(`http://${host.includes(':') ? `[${host}]` : host}`);
 }

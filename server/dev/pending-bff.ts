@@ -10,7 +10,7 @@ export class PendingBff implements Mountable {
   #bff?: Mountable;
 
   constructor() {
-    // Whoever calls `open` hears of a failure.
+    // The caller of `open` gets the error.
     this.#ready.catch(() => {});
   }
 
@@ -24,7 +24,7 @@ export class PendingBff implements Mountable {
     if (this.#bff) return this.#bff.handler(req, res, next);
     this.#ready.then(
       (bff) => bff.handler(req, res, next),
-      // Not `next`: the page might be one that `protect` guards.
+      // `next` is not called, because the page might be one that `protect` guards.
       () =>
         res.headersSent ||
         res.writeHead(503).end('Cloakroom did not start. The terminal says why.'),

@@ -1,5 +1,5 @@
-// What takes the place of each real provider and API. The input is not checked yet, so whatever
-// is not understood is passed on for the schema to report.
+// Replaces each real provider and API in a config with a stand-in. The input is not validated yet,
+// so whatever is not understood is passed on for the schema to report.
 import { isJson, isWebAddress, own, type Json } from '../base/data.js';
 import { providerFields } from '../config/provider-fields.js';
 import { presets } from '../presets/index.js';
@@ -13,7 +13,7 @@ export interface LocalIssuer {
   secret: string;
 }
 
-/** What a page can notice of a provider. All else concerns the real one, and is left behind. */
+/** The provider settings that a page can notice. The rest concern only the real provider. */
 export const KEPT_SETTINGS = [
   ...['scopes', 'optionalScopes', 'appScopes', 'params', 'loginParams'],
   ...['identity', 'exposeToken', 'dpop', 'responseMode', 'deviceLogin'],
@@ -45,7 +45,7 @@ export function localProvider(
     identity: key ? false : preset?.identity,
     ...kept,
     params: localParams(real.params),
-    // Where the real provider has a profile call of its own, this one has an ID token.
+    // The local provider gives claims in an ID token, even if the real one uses a profile call.
     scopes: Array.isArray(scopes) ? [...new Set(['openid', ...scopes])] : scopes,
     issuer,
     clientId: name,
@@ -53,7 +53,7 @@ export function localProvider(
   };
 }
 
-/** AD FS takes any name for a `resource`. The standard wants a URI, but an `audience` may be any. */
+/** AD FS takes any name as a `resource`. The standard wants a URI, so a name becomes `audience`. */
 function localParams(real: unknown): unknown {
   if (!isJson(real) || typeof real.resource !== 'string' || URL.canParse(real.resource))
     return real;
@@ -62,14 +62,14 @@ function localParams(real: unknown): unknown {
 }
 
 /**
- * An API elsewhere could not check our tokens, and must never act for a made-up user. Even one that
- * takes no token may have a key in its address, or trust the network that this machine is on.
+ * Replaces a remote API, which could not check local tokens and must never act for a made-up user.
+ * Even an API that takes no token may have a key in its address, or trust this machine's network.
  */
 export function localApi(real: unknown, providers: Json, { issuer }: LocalIssuer): unknown {
   if (!isJson(real) || isLoopback(real.target)) return real;
   const { headers, ...api } = real;
   const { target, credential, provider = Object.keys(providers)[0] } = api;
-  // A target that is no address is the schema's to report.
+  // A target that is not a URL is left for the schema to report.
   if (target !== undefined && !URL.canParse(String(target))) return api;
 
   const apiProvider = own(providers, String(provider));

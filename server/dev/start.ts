@@ -13,7 +13,7 @@ interface DevBff extends Mountable {
   report: string;
 }
 
-/** The production BFF, in front of the local provider. `url` is where its host listens. */
+/** Starts the local provider and the production BFF. `url` is where the BFF's server listens. */
 export async function startDev(plan: DevPlan, url: string): Promise<DevBff> {
   const { providers, dev } = plan.draft.config;
   const provider = await startLocalProvider({

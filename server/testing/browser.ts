@@ -10,7 +10,7 @@ export interface TestCookie {
   value: string;
   domain: string;
   path: string;
-  /** In seconds since 1970, or -1 for one that goes when the browser closes. */
+  /** In seconds since 1970, or -1 for a session cookie. */
   expires: number;
   httpOnly: boolean;
   secure: boolean;
@@ -87,7 +87,7 @@ export class Browser {
   }
 }
 
-/** The provider's `form_post` page and the BFF's bounce page are both of this shape. */
+/** Reads a form that submits itself, as on the provider's `form_post` and the BFF's bounce page. */
 function formIn(html: string): PageRequest | undefined {
   const action = /<form method="post" action="(http[^"]+)"/.exec(html)?.[1];
   if (!action) return undefined;

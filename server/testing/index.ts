@@ -22,9 +22,9 @@ export async function startTestProvider(options: { users?: User[] } = {}): Promi
 }
 
 /**
- * Signs a user in through the BFF's real login, and gives the new session's cookies. The provider
- * must be that of `startTestProvider` or of development mode. `claims` are laid over those of the
- * listed user with the same `sub`, if there is one.
+ * Signs a user in through the BFF's real login, and returns the new session's cookies. The provider
+ * must come from `startTestProvider` or from development mode. If a listed user has the same `sub`,
+ * `claims` override that user's claims.
  */
 export async function signIn(
   publicUrl: string,

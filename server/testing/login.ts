@@ -7,7 +7,7 @@ import { checkClaims } from '../dev/provider/claims.js';
 import { Browser, type PageRequest, type PageResponse, type TestCookie } from './browser.js';
 
 const MAX_STEPS = 10;
-/** Where the login is told to end. It is never fetched, so the app need not be up. */
+/** The login's `returnTo`. It is never fetched, so the app need not be running. */
 const RETURN_PATH = '/cloakroom-signed-in';
 
 /** Does what a person would: opens the login, answers the picker, and comes back. */

@@ -10,7 +10,7 @@ export function filesAt(url: string, config: ResolvedConfig): string[] {
   ]);
 }
 
-/** The folders whose files are served at the top of the site. The root is last: it holds the others. */
+/** The folders that are served at the site's top. The root is last, as it holds the others. */
 export function foldersOf({ root, publicDir, build }: ResolvedConfig): string[] {
   return [publicDir, build.outDir, '.'].filter(Boolean).map((folder) => resolve(root, folder));
 }
@@ -18,7 +18,7 @@ export function foldersOf({ root, publicDir, build }: ResolvedConfig): string[] 
 /** Every path, or id of a module, that Vite might make of an address. */
 export function pathsAt(url: string, config: ResolvedConfig): string[] {
   const { base } = config;
-  // Each step keeps the readings that it was given, and adds its own.
+  // Each step keeps the paths found so far, and adds its own variant of each.
   const steps: ((path: string) => string | undefined)[] = [
     (path) => (path.startsWith(base) ? path.slice(base.length - 1) : undefined),
     (path) => URL.parse(path, 'http://localhost')?.pathname,

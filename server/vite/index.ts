@@ -34,7 +34,7 @@ export function cloakroom(options: CloakroomOptions = {}): Plugin {
           await listen(port, isRestart);
           await mounted.opened;
         } catch (error) {
-          // After an edit, Vite stays up for the next one.
+          // If a restart after an edit fails, Vite stays up and waits for the next edit.
           if (!isRestart) await server.close();
           if (!isRestart || !mounted.opened) throw error;
           config.logger.error((error as Error).message);
@@ -53,7 +53,7 @@ export function cloakroom(options: CloakroomOptions = {}): Plugin {
       return mounted.guardPages;
     },
 
-    /** A module's address need not spell its file: `/cloakroom` resolves to cloakroom.json. */
+    /** A module's URL need not name its file: `/cloakroom` resolves to cloakroom.json. */
     async load(id, loading) {
       if (!loading?.ssr && (await running?.isSecret(id.replace(/[?#].*/s, '')))) {
         this.error("Cloakroom's config, .env and store are not for the browser.");

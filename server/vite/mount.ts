@@ -41,7 +41,7 @@ export function mount(
   const mounted: Mount = {
     file: configFile(config, options.config),
     isSecret: (file) => isSecretFile(secretPaths, file),
-    // Vite has by then chosen the HTML file for a page, which may be index.html for any address.
+    // By this point Vite has chosen the page's HTML file, which may be index.html for any address.
     guardPages: () =>
       void middlewares.use((req, res, next) => {
         if (!req.url || !pathOf(req.url).endsWith('.html')) return next();
@@ -65,7 +65,7 @@ export function mount(
   }
 
   function handle(req: IncomingMessage, res: ServerResponse, next: () => void): void {
-    // In middleware mode, the server is someone else's, and the first request shows which.
+    // In middleware mode Vite has no server of its own, so the first request supplies the server.
     if (!mounted.opened) {
       const { server } = req.socket as Socket & { server: Server };
       open(server).catch((error: Error) => config.logger.error(error.message));
@@ -77,13 +77,13 @@ export function mount(
     });
   }
 
-  /** Vite's own listener has already taken a handshake of its own, so no guard may answer it too. */
+  /** Skips hot-reload handshakes. Vite has already taken them, so no guard may answer them too. */
   function upgrade(req: IncomingMessage, socket: Duplex, head: Buffer): void {
     if (!isHotReload(req, config)) bff.upgrade(req, socket, head);
   }
 
   httpServer?.once('listening', () => open(httpServer as Server));
-  // Ahead of Vite's own CORS, which would answer the BFF's preflights.
+  // The BFF goes ahead of Vite's CORS middleware, which would answer the BFF's preflights.
   middlewares.stack.unshift({ route: '', handle });
   return mounted;
 }
@@ -99,7 +99,7 @@ function isHotReload({ url = '', headers }: IncomingMessage, config: ResolvedCon
   return isViteProtocol && pathOf(url) === posix.join(config.base, path);
 }
 
-/** In Vite's root, or else beside Vite's own config. */
+/** Finds the config file in Vite's root, or else beside Vite's own config. */
 function configFile({ root, configFile }: ResolvedConfig, name = CONFIG_FILE): string {
   const beside = configFile && resolve(dirname(configFile), name);
   return !existsSync(resolve(root, name)) && beside && existsSync(beside)

@@ -23,7 +23,7 @@ export async function resolvesToStricterFile(
   return addresses.flat().some((own) => paths.asksMore(own, askedUrl(req)));
 }
 
-/** A module's address need not spell its file: `/a` may resolve to a.js. */
+/** A module's URL need not name its file: `/a` may resolve to a.js. */
 async function modulesAt(url: string, server: ViteServer): Promise<string[]> {
   if (!('pluginContainer' in server)) return [];
   const ids = pathsAt(url, server.config)
@@ -35,7 +35,7 @@ async function modulesAt(url: string, server: ViteServer): Promise<string[]> {
   return found.flatMap((module) => module?.id.replace(/[?#].*/s, '') ?? []);
 }
 
-/** A file's own address on the site, by its name and by where that leads. None if it is no file. */
+/** A file's addresses on the site, by its given path and its real path. None for a non-file. */
 async function addressesOf(file: string, config: ResolvedConfig): Promise<string[]> {
   if (!(await stat(file).catch(absent))?.isFile()) return [];
   const folders = foldersOf(config);

@@ -8,7 +8,7 @@ const PRESETS = {
 const secret = z.string().min(1, 'must not be empty');
 
 const optionsSchema = z.strictObject({
-  /** Several, while the sender changes over from one to the next. */
+  /** One secret, or several while the sender rotates its secret. */
   secret: z.union([secret, z.array(secret).min(1)], 'must be a string, or a list of them'),
   preset: z.enum(['rollout']).optional(),
   /** The header that holds the signature, in hex or base64. */
@@ -16,8 +16,8 @@ const optionsSchema = z.strictObject({
   /** Text ahead of the signature in that header, such as `sha256=`. */
   prefix: z.string().default(''),
   /**
-   * What is signed: the body's bytes, or their base64 text. Never either, since a body's signature
-   * would then pass for its base64 text too.
+   * What is signed: the body's bytes, or their base64 text. Accepting both would let a body's
+   * signature pass for a second body, namely the base64 text of the first.
    */
   signs: z.enum(['body', 'base64']).optional(),
   /** The field of the JSON body by which repeated deliveries are known. */

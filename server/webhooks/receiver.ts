@@ -27,7 +27,7 @@ interface Dependencies {
   monitor: Monitor;
 }
 
-/** Answers 200 only once `handle` has succeeded, so that the sender repeats whatever has not. */
+/** Answers 200 only once `handle` has succeeded, so that the sender retries a failed delivery. */
 export function webhookReceiver(
   deps: Dependencies,
   options: WebhookOptions,
@@ -37,13 +37,13 @@ export function webhookReceiver(
   const { header, idField, maxBytes } = settings;
   const seen = new SeenEvents(deps.store, deps.secrets);
 
-  /** A repeat that comes while the first delivery is being handled waits to see how that ends. */
+  /** A duplicate that arrives while the first delivery is being handled waits for the outcome. */
   async function once(key: string, run: () => unknown): Promise<void> {
     const release = await deps.leases.acquire({ key }, 'webhook');
     try {
       if (await seen.has(key)) return;
       await run();
-      // The store has logged why. An error now would have the sender repeat what has been done.
+      // The store logs its failure. Throwing would make the sender retry an event already handled.
       await seen.add(key).catch(() => {});
     } finally {
       release();
@@ -60,7 +60,7 @@ export function webhookReceiver(
     const run = (): Promise<unknown> =>
       Promise.resolve({ event, body, headers: req.headers })
         .then(handle)
-        // Whatever its own error means, to the sender it has to mean "try again".
+        // Whatever the handler throws, the status must tell the sender to try again.
         .catch((error) => Promise.reject(new Error(`the handler threw: ${describe(error)}`)));
     // Routers take a path in any case, and with or without a final slash.
     const path = pathOf(req.url ?? '')

@@ -3,12 +3,13 @@ import { appId } from '../sessions/keys.js';
 
 /** How long an event counts as seen: well past the last retry of any sender. */
 const TTL_MS = 30 * 86_400_000;
-/** The mark of the first release, which does not say whose it is, and takes any mark for its own. */
+/** What the first release stored, naming no app. That release counts any stored value as seen. */
 const ANY_APP = 'seen';
 
 /**
- * The events that this app has handled. Apps may share a store, so an event's value lists those
- * that have seen it. An app is known by its secrets, and by those that they were once listed with.
+ * The events that this app has handled. Apps may share a store, so an event's value lists the ids
+ * of the apps that have seen it. An app has an id for each of its secrets, and is also linked to
+ * the ids of any secrets that those were once configured beside.
  */
 export class SeenEvents {
   readonly #ids: string[];
@@ -20,7 +21,7 @@ export class SeenEvents {
   ) {
     this.#ids = secrets.map(appId);
     this.#linked = secrets.length < 2;
-    // Now, since no event may come before the old secret is dropped.
+    // Link the ids at start-up, because the old secret may be dropped before any event arrives.
     void this.#link();
   }
 
@@ -31,7 +32,7 @@ export class SeenEvents {
     return [ANY_APP, ...(await this.#everyId())].some((id) => seenBy.includes(id));
   }
 
-  /** Only for the holder of the event's lease. */
+  /** The caller must hold the event's lease. */
   async add(key: string): Promise<void> {
     const seenBy = await this.store.get(key);
     await this.store.swap(key, seenBy, [seenBy ?? [], this.#ids].flat().join(' '), TTL_MS);

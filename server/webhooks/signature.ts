@@ -26,7 +26,7 @@ export function isSigned(
     .some((key) => timingSafeEqual(createHmac('sha256', key).update(input).digest(), given));
 }
 
-/** The 32 bytes, whose two spellings differ in length. */
+/** Decodes a 32-byte signature. The text's length tells hex from base64. */
 function decode(text: string): Buffer | undefined {
   if (/^[\da-f]{64}$/i.test(text)) return Buffer.from(text, 'hex');
   if (/^[\w+/-]{43}=?$/.test(text)) return Buffer.from(text, 'base64');

@@ -32,11 +32,11 @@ type Control = keyof typeof CONTROLS;
 export interface ControlOptions {
   issuer: string;
   logins: Logins;
-  /** Hears whose access tokens have just been made to expire. */
+  /** Called with the logins whose access tokens have just been expired. */
   onExpire?(logins: Login[]): Promise<void>;
 }
 
-/** The provider's front page, which makes things go wrong. Gives the middleware of an outage. */
+/** Adds the front page, which simulates failures. Returns the middleware that fakes an outage. */
 export function controlRoutes(router: Router, options: ControlOptions): Middleware {
   const { issuer, logins, onExpire } = options;
   let down = false;

@@ -8,7 +8,7 @@ export const DEFAULT_AUDIENCE = 'urn:cloakroom:api';
 type Oidc = KoaContextWithOIDC['oidc'];
 
 declare module 'oidc-provider' {
-  // What its published types leave out.
+  // Members that oidc-provider's published types leave out.
   export default interface Provider {
     ResourceServer: new (identifier: string, info: ResourceServer) => ResourceServer;
     Claims: { prototype: { available: object; result(): Promise<object> } };
@@ -18,7 +18,7 @@ declare module 'oidc-provider' {
 const text = (value: unknown): string | undefined =>
   typeof value === 'string' ? value : undefined;
 
-/** Every resource exists, takes every scope, and gets JWTs, which an API can check by itself. */
+/** Accepts any resource with any scope. Its tokens are JWTs, which an API can check by itself. */
 export function describeResource(logins: Logins, oidc: Oidc, resource: string): ResourceServer {
   const { Grant: grant } = oidc.entities;
   const audience = text(oidc.body?.audience) ?? logins.find(grant?.jti)?.audience;
@@ -37,7 +37,7 @@ export async function grantAll(logins: Logins, oidc: Oidc): Promise<Grant | unde
   const { provider, session, params = {} } = oidc;
   const clientId = String(params.client_id);
   const picked = oidc.result?.given as DevUser | undefined;
-  // Only `prompt=none` goes by the provider's own session. Any other login shows the picker.
+  // Only `prompt=none` uses the provider's own session. Any other login shows the picker.
   const given = picked ?? (oidc.prompts.has('none') && session && logins.sessionUser(session.uid));
   if (!given || !session) return undefined;
   logins.setSessionUser(session.uid, given);

@@ -16,17 +16,17 @@ import { openState } from './state.js';
 interface LocalProviderOptions extends Pick<ControlOptions, 'onExpire'> {
   clientIds: string[];
   users?: DevUser[];
-  /** By default the one that it had last time, or else any that is free. */
+  /** Defaults to the port of the last run, or else to any free port. */
   port?: number;
   /** Login parameters beyond the standard ones, for the picker to show. */
   params?: string[];
-  /** Where to keep its address, key and grants from one run to the next. */
+  /** Where the provider's address, key and grants are kept from one run to the next. */
   file?: string;
 }
 
 interface LocalProvider {
   issuer: string;
-  /** Made at random for this provider. All of its clients have it. */
+  /** A random client secret, which all of this provider's clients share. */
   secret: string;
   close(): Promise<void>;
 }
@@ -59,7 +59,7 @@ export async function startLocalProvider(options: LocalProviderOptions): Promise
     const outage = controlRoutes(controls, { issuer, logins, onExpire });
     pickerRoutes(picker, provider, logins);
 
-    // What comes before `outage` goes on working while the provider is down.
+    // The middleware before `outage` goes on working while the provider is down.
     const app = new Koa().use(api).use(sameOriginOnly(issuer)).use(controls.routes()).use(outage);
     app.use(userinfo).use(picker.routes());
     app.use((ctx) => {
@@ -80,11 +80,11 @@ async function listen(server: Server, port = 0): Promise<number> {
   return (server.address() as AddressInfo).port;
 }
 
-/** A web page can reach loopback too, by a form or by a name of its own that resolves here. */
+/** Any web page can reach loopback, by posting a form or by DNS rebinding. */
 function sameOriginOnly(issuer: string): Middleware {
   return (ctx, next) => {
     const { origin = issuer, host } = ctx.headers;
-    // An API in a container fetches the keys under another name.
+    // /jwks is exempt, because an API in a container fetches the keys under another host name.
     if (ctx.path === '/jwks' || (origin === issuer && `http://${host}` === issuer)) return next();
     ctx.status = 403;
     ctx.body = errorPage(`This provider answers only at ${issuer}, and only its own pages.`);

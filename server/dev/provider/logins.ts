@@ -15,7 +15,7 @@ export const DEFAULT_USERS: DevUser[] = [
   },
 ];
 
-/** What stands behind one grant. */
+/** The user and the login parameters behind one grant. */
 export interface Login extends AdapterPayload {
   grantId: string;
   clientId: string;
@@ -28,7 +28,7 @@ export interface Login extends AdapterPayload {
 
 /**
  * Who is signed in, and with which access tokens. Claims belong to a grant and not to a `sub`, so
- * that two tests may sign the same user in with different ones.
+ * that two tests may sign the same user in with different claims.
  */
 export class Logins {
   constructor(
@@ -48,7 +48,7 @@ export class Logins {
     return this.records.list('Login') as Login[];
   }
 
-  /** Notes who was picked in one of the provider's own sessions, which outlast their grants. */
+  /** Records the user who was picked in a provider session. That session outlasts its grants. */
   setSessionUser(session: string, given: DevUser): void {
     this.records.put('Picked', session, given, GRANT_SECONDS);
   }
@@ -62,12 +62,12 @@ export class Logins {
     return { ...this.users.find(({ sub }) => sub === given.sub), ...given };
   }
 
-  /** A JWT cannot be called back, so those that still hold are listed. */
+  /** A JWT cannot be revoked, so the provider keeps a list of the tokens that are still valid. */
   issued(token: { jti: string; grantId?: string; expiration: number }): void {
     this.records.put('Issued', token.jti, { grantId: token.grantId }, token.expiration);
   }
 
-  /** The grant behind an access token that still holds. An app's own token has no `grantId`. */
+  /** Finds an access token that is still valid. A client-credentials token has no `grantId`. */
   findToken(jti = ''): { grantId?: string } | undefined {
     return this.records.get('Issued', jti);
   }

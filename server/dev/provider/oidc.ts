@@ -16,7 +16,7 @@ const GRANT_TYPES = [
   'urn:ietf:params:oauth:grant-type:device_code',
 ];
 
-/** Beyond `none`, `login` and `consent`. The picker, which every login shows, answers them all. */
+/** Prompts beyond `none`, `login` and `consent`. The picker, shown at each login, satisfies all. */
 const MORE_PROMPTS = ['select_account', 'create'];
 
 type Library = typeof OidcProvider;
@@ -90,12 +90,12 @@ function configure({ issuer, clientIds, params, state, logins }: OidcOptions): C
     jwks: { keys: [state.key] },
     cookies: {
       keys: [state.secret],
-      // Cookies know no ports, so these lie beside the app's own.
+      // Cookies are not scoped by port, so these names must differ from the app's own.
       names: { session: 'dev-provider', interaction: 'dev-login', resume: 'dev-resume' },
       long: { httpOnly: true, sameSite: 'lax' },
     },
     discovery: { userinfo_endpoint: `${issuer}/userinfo` },
-    // Those that it lists. Any other is granted too, as a resource's.
+    // The scopes that discovery lists. Any other scope is granted too, as a resource's scope.
     scopes: USER_SCOPES,
     extraParams: [...new Set(['audience', ...params])],
 
@@ -105,7 +105,7 @@ function configure({ issuer, clientIds, params, state, logins }: OidcOptions): C
     },
     extraTokenClaims(_, token) {
       const login = 'grantId' in token ? logins.find(token.grantId) : undefined;
-      // RFC 9470 has an API read the last two, to decide on a step-up.
+      // An API reads `acr` and `auth_time` to decide on a step-up (RFC 9470).
       return (
         login && { ...logins.claimsOf(login.given), acr: login.acr, auth_time: login.authTime }
       );
@@ -123,13 +123,13 @@ function configure({ issuer, clientIds, params, state, logins }: OidcOptions): C
     renderError,
     features: {
       devInteractions: { enabled: false },
-      // The built-in one turns away a token that has an audience, as all of these do.
+      // The built-in endpoint refuses a token with an audience, and every token here has one.
       userinfo: { enabled: false },
       clientCredentials: { enabled: true },
       dPoP: { enabled: true },
-      // The policy is version 9's, which asks for one.
+      // oidc-provider 9 asks for `allowedPolicy`, which version 8 does not have.
       revocation: { enabled: true, ...{ allowedPolicy: () => true } },
-      // A client that has shown its secret may be anywhere, such as behind a test's own host name.
+      // An authenticated client may use any redirect URI, such as one on a test's own host name.
       pushedAuthorizationRequests: { allowUnregisteredRedirectUris: true },
       deviceFlow: { enabled: true, ...devicePages },
       rpInitiatedLogout: logoutPages,

@@ -50,7 +50,7 @@ export function pickerRoutes(router: Router, provider: Provider, logins: Logins)
 
   async function approve(interaction: Interaction, given: DevUser): Promise<InteractionResults> {
     if (interaction.session) {
-      // Otherwise a change of user would sign the last one out everywhere.
+      // Drop the old session, or a change of user would sign the previous user out everywhere.
       await (await provider.Session.findByUid(interaction.session.uid))?.destroy();
       interaction.session = undefined;
       await interaction.persist();

@@ -1,4 +1,4 @@
-// The screens that oidc-provider shows by itself. Its own load fonts from the internet.
+// Replacements for oidc-provider's built-in pages, which load fonts from the internet.
 import escape from 'escape-html';
 import type { Configuration } from 'oidc-provider';
 import { errorPage, page } from './layout.js';

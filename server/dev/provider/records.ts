@@ -38,7 +38,7 @@ export class Records {
     this.onChange();
   }
 
-  /** One kind of record, as oidc-provider asks for it. */
+  /** The storage adapter that oidc-provider uses for one kind of record. */
   adapter(kind: string): Adapter {
     const findBy = (field: 'uid' | 'userCode') => async (value: string) =>
       this.list(kind).find((payload) => payload[field] === value);

@@ -8,7 +8,7 @@ import type { Logins } from './logins.js';
 import { API_PATH, OPEN_API_PATH } from './paths.js';
 import type { State } from './state.js';
 
-/** A longer body is taken, but not repeated. */
+/** A longer body is accepted, but not echoed. */
 const MAX_ECHO_BYTES = 64 * 1024;
 
 interface Bearer {
@@ -16,7 +16,7 @@ interface Bearer {
   user?: DevUser;
 }
 
-/** What takes an access token: userinfo, and an API that answers with what it was asked. */
+/** The endpoints that take an access token: userinfo, and an API that echoes the request. */
 export function resources(state: State, logins: Logins): Record<'api' | 'userinfo', Middleware> {
   const key = createPublicKey({ key: state.key, format: 'jwk' });
 

@@ -29,7 +29,7 @@ export async function openState(file?: string): Promise<State> {
       if (!file) return;
       const made = mkdirSync(dirname(file), { recursive: true, mode: 0o700 });
       if (made) writeFileSync(join(made, '.gitignore'), '*\n');
-      // By renaming, so that a process killed half-way leaves the old file whole.
+      // Write and then rename, so that a process killed half-way leaves the old file whole.
       writeFileSync(`${file}.${process.pid}`, JSON.stringify(state), { mode: 0o600 });
       renameSync(`${file}.${process.pid}`, file);
     },
