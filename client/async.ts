@@ -1,4 +1,4 @@
-import { isPassing } from './errors.js';
+import { isTransient } from './errors.js';
 
 const FIRST_BACKOFF_SECONDS = 0.5;
 /** Nobody is kept waiting longer for one more try. */
@@ -28,7 +28,7 @@ export function onWake(listener: () => void): () => void {
 }
 
 /** Lets callers who ask for the same key at the same time share one piece of work. */
-export function sharing<T>(): (key: unknown, work: () => Promise<T>) => Promise<T> {
+export function singleFlight<T>(): (key: unknown, work: () => Promise<T>) => Promise<T> {
   const running = new Map<unknown, Promise<T>>();
   return (key, work) => {
     let promise = running.get(key);
@@ -47,7 +47,7 @@ export async function retry<T>(attempts: number, action: () => Promise<T>): Prom
     try {
       return await action();
     } catch (error) {
-      if (!isPassing(error) || attempt >= attempts) throw error;
+      if (!isTransient(error) || attempt >= attempts) throw error;
       // Jitter keeps the pages that one outage hit from all coming back at once.
       const backoff = FIRST_BACKOFF_SECONDS * 2 ** (attempt - 1) * (1 + Math.random() / 2);
       const seconds = error.retryAfter ?? Math.min(backoff, MAX_BACKOFF_SECONDS);

@@ -33,7 +33,7 @@ export interface Bff {
 export const resolveUrl = (url: string | URL): URL => new URL(url, document.baseURI);
 
 /** Throws the BFF's own error, if that is what the response holds. */
-export async function rejectError(response: Response): Promise<void> {
+export async function throwIfBffError(response: Response): Promise<void> {
   const code = response.headers.get(ERROR_HEADER) as ErrorCode | null;
   if (!code) return;
   // The answer to a HEAD has no body.
@@ -80,7 +80,7 @@ export function connectBff(
       const timer = setTimeout(fail, TIMEOUT_MS);
       void send(request, shown)
         .then(async (response) => {
-          await rejectError(response);
+          await throwIfBffError(response);
           if (!response.ok) return fail(response.status);
           onReply?.(response);
           resolve(await response.json());

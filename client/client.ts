@@ -6,15 +6,15 @@ import { directSenders } from './direct.js';
 import { hasCode } from './errors.js';
 import { createFetch } from './fetch.js';
 import { createLogin } from './login.js';
-import { takeLandingError } from './redirect.js';
+import { takeRedirectError } from './redirect.js';
 import type { Client, ClientOptions } from './types.js';
 
 /** Make one for the life of the page. On a server it does nothing, and stays `loading`. */
 export function createClient(options: ClientOptions = {}): Client {
-  const core = createCore(options, inBrowser() ? takeLandingError() : undefined);
+  const core = createCore(options, inBrowser() ? takeRedirectError() : undefined);
   const { client, bff, holder, session, refresher } = core;
 
-  async function catchUp(error: unknown): Promise<never> {
+  async function resync(error: unknown): Promise<never> {
     if (hasCode(error, 'user_changed')) await session.check().catch(ignore);
     throw error;
   }
@@ -22,12 +22,12 @@ export function createClient(options: ClientOptions = {}): Client {
   return Object.assign(client, {
     login: createLogin(core),
     fetch: createFetch(bff, holder, refresher, directSenders(options, bff, holder)),
-    connect: (fields) => session.change(CONNECT_ROUTE, fields).catch(catchUp),
-    chooseTenant: (choice) => session.change(TENANT_ROUTE, choice).catch(catchUp),
+    connect: (fields) => session.change(CONNECT_ROUTE, fields).catch(resync),
+    chooseTenant: (choice) => session.change(TENANT_ROUTE, choice).catch(resync),
     sessions: async () =>
-      (await bff.call<{ sessions: SessionSummary[] }>(SESSIONS_ROUTE).catch(catchUp)).sessions,
+      (await bff.call<{ sessions: SessionSummary[] }>(SESSIONS_ROUTE).catch(resync)).sessions,
     async endSession(id) {
-      await bff.call(END_SESSION_ROUTE, { id }).catch(catchUp);
+      await bff.call(END_SESSION_ROUTE, { id }).catch(resync);
       // It may have been this one.
       await session.check().catch(ignore);
     },

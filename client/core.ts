@@ -31,12 +31,12 @@ export interface Core {
   tabs?: Tabs;
 }
 
-export function createCore(options: ClientOptions, landingError?: CloakroomError): Core {
+export function createCore(options: ClientOptions, redirectError?: CloakroomError): Core {
   const attempts = options.maxRefreshAttempts ?? DEFAULT_ATTEMPTS;
   const tabs = inBrowser() ? openTabs() : undefined;
   const holder = createStateHolder();
   const bff = connectBff(options, holder);
-  const session = syncSession(bff, holder, tabs, landingError);
+  const session = syncSession(bff, holder, tabs, redirectError);
   const refresher = createRefresher(session, attempts);
 
   async function load(): Promise<AuthState> {

@@ -1,9 +1,9 @@
 import { DEVICE_POLL_ROUTE, DEVICE_ROUTE } from '../shared/names.js';
 import { STRINGS_ROUTE, type Translation } from '../shared/translation.js';
 import type { DeviceCode, DevicePoll } from '../shared/wire.js';
-import { ignore, listen, MAX_BACKOFF_SECONDS, onWake, sharing } from './async.js';
+import { ignore, listen, MAX_BACKOFF_SECONDS, onWake, singleFlight } from './async.js';
 import type { Bff } from './bff.js';
-import { cancelled, cookieBlocked, isPassing, loginFailed } from './errors.js';
+import { cancelled, cookieBlocked, isTransient, loginFailed } from './errors.js';
 import type { SessionSync } from './session.js';
 import { countConnections, type StateHolder } from './state.js';
 import type { AuthState, Client } from './types.js';
@@ -33,7 +33,7 @@ export function createDeviceLogin(
   session: SessionSync,
 ): Client['startDeviceLogin'] {
   // Two starts at once would make two codes, of which the ticket can name only one.
-  const share = sharing<DeviceCode>();
+  const share = singleFlight<DeviceCode>();
 
   const start: Client['startDeviceLogin'] & Translator = async ({
     provider,
@@ -47,7 +47,7 @@ export function createDeviceLogin(
 
     async function pollUntilDecided(): Promise<AuthState | undefined> {
       const expiresAt = Date.now() + code.expiresIn * 1000;
-      let recognised = !bff.mayLoseCookie();
+      let cookieWorks = !bff.mayLoseCookie();
       let wait = code.interval;
       for (await pause(wait); !stopped; await pause(wait)) {
         let expiresIn: number | undefined;
@@ -61,15 +61,15 @@ export function createDeviceLogin(
           if (poll.status === 'denied') throw loginFailed('access_denied');
           if (poll.status === 'expired') {
             // A young code that the BFF never knew as ours has lost its cookie, not its time.
-            throw recognised || Date.now() > expiresAt
+            throw cookieWorks || Date.now() > expiresAt
               ? loginFailed('code_expired')
               : cookieBlocked();
           }
-          recognised = true;
+          cookieWorks = true;
           expiresIn = poll.expiresIn;
           wait = Math.min(poll.interval, (expiresIn ?? Infinity) + 1);
         } catch (error) {
-          if (!isPassing(error) || error.code === 'provider_error') throw error;
+          if (!isTransient(error) || error.code === 'provider_error') throw error;
           reconnecting = true;
           wait = Math.max(Math.min(wait * 2, MAX_BACKOFF_SECONDS), error.retryAfter ?? 1);
         }

@@ -6,10 +6,10 @@ import type { StateHolder } from './state.js';
 import type { AuthState, ClientOptions } from './types.js';
 
 /** The share of its life for which a token is used, so that none expires on the way. */
-const USEFUL_LIFE = 0.9;
-const MAX_HOLD_SECONDS = 3600;
+const LIFETIME_FRACTION = 0.9;
+const MAX_CACHE_SECONDS = 3600;
 
-interface HeldToken extends AccessToken {
+interface CachedToken extends AccessToken {
   /** The headers of the reply to `POST /token`, which name its provider and generation. */
   source: Headers;
 }
@@ -26,18 +26,18 @@ export function directSenders(
   bff: Bff,
   holder: StateHolder,
 ): (url: URL) => Sender | undefined {
-  const held = new Map<string, Promise<HeldToken>>();
+  const cache = new Map<string, Promise<CachedToken>>();
   const folderOf = (url: URL): string => (url.origin + url.pathname).replace(/\/?$/, '/');
   // Any change of state (a logout, a refresh, another user) retires the tokens.
-  holder.subscribe(() => held.clear());
+  holder.subscribe(() => cache.clear());
 
   /** A call that was made for an earlier user gets no token of the present one's. */
-  function obtain(shown: AuthState, provider?: string): Promise<HeldToken> {
+  function tokenFor(shown: AuthState, provider?: string): Promise<CachedToken> {
     const key = JSON.stringify([provider, shown.connections]);
-    const known = held.get(key);
-    if (known) return known;
+    const cached = cache.get(key);
+    if (cached) return cached;
     let source: Headers;
-    const forget = (): unknown => held.get(key) === token && held.delete(key);
+    const forget = (): unknown => cache.get(key) === token && cache.delete(key);
     const token = bff
       .call<AccessToken>(
         TOKEN_ROUTE,
@@ -46,9 +46,9 @@ export function directSenders(
         shown,
       )
       .then((reply) => ({ ...reply, source }));
-    held.set(key, token);
+    cache.set(key, token);
     token.then(({ expiresIn = Infinity }) => {
-      setTimeout(forget, Math.min(expiresIn * USEFUL_LIFE, MAX_HOLD_SECONDS) * 1000);
+      setTimeout(forget, Math.min(expiresIn * LIFETIME_FRACTION, MAX_CACHE_SECONDS) * 1000);
     }, forget);
     return token;
   }
@@ -59,7 +59,7 @@ export function directSenders(
       .find((entry) => folderOf(url).startsWith(folderOf(resolveUrl(entry.url))));
     if (!api) return;
     return async (request, shown) => {
-      const { accessToken, source } = await obtain(shown, api.provider);
+      const { accessToken, source } = await tokenFor(shown, api.provider);
       request.headers.set('authorization', `Bearer ${accessToken}`);
       const response = await fetch(request);
       // Naming no token keeps a 401 from leading to a refresh.

@@ -17,7 +17,7 @@ export const loginFailed = (code: ErrorCode): CloakroomError =>
 export const hasCode = (error: unknown, code: ErrorCode): boolean =>
   (error as CloakroomError | undefined)?.code === code;
 
-const PASSING: ErrorCode[] = [
+const TRANSIENT_CODES: ErrorCode[] = [
   'network_error',
   'provider_unavailable',
   'provider_error',
@@ -29,5 +29,5 @@ const PASSING: ErrorCode[] = [
 ];
 
 /** Whether the failure says nothing about the session, and may be gone at the next try. */
-export const isPassing = (error: unknown): error is CloakroomError =>
-  PASSING.some((code) => hasCode(error, code));
+export const isTransient = (error: unknown): error is CloakroomError =>
+  TRANSIENT_CODES.some((code) => hasCode(error, code));

@@ -1,7 +1,7 @@
 import { CloakroomError } from '../shared/errors.js';
 import { GENERATION_HEADER, OPTIONAL_HEADER, PROVIDER_HEADER } from '../shared/names.js';
 import { listen } from './async.js';
-import { rejectError, resolveUrl, type Bff } from './bff.js';
+import { resolveUrl, throwIfBffError, type Bff } from './bff.js';
 import type { Sender } from './direct.js';
 import { hasCode } from './errors.js';
 import type { Refresher } from './refresh.js';
@@ -19,7 +19,7 @@ export function createFetch(
     return [response, response.headers];
   };
 
-  async function exchange(request: Request, sender: Sender): Promise<Response> {
+  async function sendWithRefresh(request: Request, sender: Sender): Promise<Response> {
     // Each repeat names the same user, so the BFF refuses it once the session is someone else's.
     const shown = holder.state;
     let response: Response | undefined;
@@ -28,7 +28,7 @@ export function createFetch(
     const send = (): Promise<Response> =>
       persist(async () => {
         [response, source] = await sender(request.clone(), shown);
-        await rejectError(response);
+        await throwIfBffError(response);
         return response;
       });
 
@@ -64,6 +64,6 @@ export function createFetch(
       const { signal } = request;
       // Before Chromium 98, a signal has no reason.
       listen(signal, 'abort', () => reject(signal.reason ?? new DOMException('', 'AbortError')));
-      exchange(request, sender).then(resolve, reject);
+      sendWithRefresh(request, sender).then(resolve, reject);
     });
 }

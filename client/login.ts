@@ -9,7 +9,7 @@ import { markReturn, redirect } from './redirect.js';
 import type { Client } from './types.js';
 
 /** What the SDK itself puts in a login's address. */
-const OWN_PARAMS = ['scope', 'provider', 'mode', 'returnTo', 'attempt'];
+const RESERVED_PARAMS = ['scope', 'provider', 'mode', 'returnTo', 'attempt'];
 
 export function createLogin({ bff, holder, session, tabs }: Core): Client['login'] {
   let cancelPopup: (() => void) | undefined;
@@ -27,9 +27,9 @@ export function createLogin({ bff, holder, session, tabs }: Core): Client['login
   return ({ mode, provider, returnTo, loginHint, prompt, scopes, params: more, signal } = {}) =>
     new Promise((resolve, reject) => {
       if (signal?.aborted) throw cancelled();
-      const taken = OWN_PARAMS.find((name) => more?.[name] !== undefined);
-      if (taken) {
-        const message = `params cannot set "${taken}". Use scopes, provider, mode or returnTo, beside params.`;
+      const reserved = RESERVED_PARAMS.find((name) => more?.[name] !== undefined);
+      if (reserved) {
+        const message = `params cannot set "${reserved}". Use scopes, provider, mode or returnTo, beside params.`;
         throw new CloakroomError('invalid_request', message);
       }
       // A page that calls `login()` whenever it is signed out would go round for ever. The BFF

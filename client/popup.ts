@@ -2,15 +2,15 @@ import { CloakroomError } from '../shared/errors.js';
 import type { LoginOutcome } from '../shared/wire.js';
 import { ignore, listen, onWake } from './async.js';
 import { cancelled, cookieBlocked, loginFailed } from './errors.js';
-import { countConnections } from './state.js';
 import type { SessionSync } from './session.js';
+import { countConnections } from './state.js';
 import type { Tabs } from './tabs.js';
 
 const WIDTH = 500;
 const HEIGHT = 680;
 const WATCH_MS = 100;
 /** A page with an opener policy, too, is in sight for a moment before it is cut off. */
-const MIN_SIGHTINGS = 10;
+const MIN_TIMES_SEEN_OPEN = 10;
 const POLL_MS = 1000;
 /** Ten minutes: how long to keep asking about a popup that is out of sight. */
 const MAX_POLLS = 600;
@@ -42,7 +42,7 @@ export function watchPopup(
   settle: (error?: CloakroomError) => void,
 ): () => void {
   let hint: LoginOutcome | undefined;
-  let sightings = 0;
+  let timesSeenOpen = 0;
   let closedByUser = false;
   let polls = 0;
   let finished = false;
@@ -56,42 +56,46 @@ export function watchPopup(
     settle(error);
   }
 
-  async function ask(): Promise<void> {
+  async function checkOutcome(): Promise<void> {
     // Only what was known before the question can be held against the answer.
-    const claimed = hint;
-    const gone = closedByUser;
+    const earlierHint = hint;
+    const wasClosed = closedByUser;
     const reply = await session.check(`?attempt=${attempt}`).catch(ignore);
-    const outcome = reply?.login ?? claimed;
+    const outcome = reply?.login ?? earlierHint;
     if (outcome?.error) finish(loginFailed(outcome.error));
     else if (reply && outcome) finish(countConnections(reply) ? undefined : cookieBlocked());
-    else if ((reply && gone) || polls > MAX_POLLS) {
+    else if ((reply && wasClosed) || polls > MAX_POLLS) {
       finish(new CloakroomError('popup_closed', 'The login window was closed.'));
     }
   }
 
-  function hear(message: unknown): void {
+  function onHint(message: unknown): void {
     if ((message as LoginOutcome | undefined)?.attempt !== attempt) return;
     hint = message as LoginOutcome;
-    void ask();
+    void checkOutcome();
   }
 
   let timer = setInterval(() => {
     if (!popup.closed) {
-      if (showsPage(popup) && !document.hasFocus()) sightings++;
+      if (showsPage(popup) && !document.hasFocus()) timesSeenOpen++;
       return;
     }
     clearInterval(timer);
     timer = setInterval(() => {
       // A window that really closes hands the focus back; one that is only cut off keeps it.
-      if (!polls++) closedByUser = sightings >= MIN_SIGHTINGS && document.hasFocus();
-      void ask();
+      if (!polls++) closedByUser = timesSeenOpen >= MIN_TIMES_SEEN_OPEN && document.hasFocus();
+      void checkOutcome();
     }, POLL_MS);
   }, WATCH_MS);
 
   const stops = [
-    onWake(ask),
-    tabs?.listen(hear),
-    listen<MessageEvent>(window, 'message', (event) => event.origin === origin && hear(event.data)),
+    onWake(checkOutcome),
+    tabs?.listen(onHint),
+    listen<MessageEvent>(
+      window,
+      'message',
+      (event) => event.origin === origin && onHint(event.data),
+    ),
   ];
   return () => finish(cancelled());
 }

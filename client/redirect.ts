@@ -22,7 +22,7 @@ function takeParam(name: string): string | undefined {
 }
 
 /** Why the redirect login that led here failed or, if no session turns up, must have. */
-export function takeLandingError(): CloakroomError | undefined {
+export function takeRedirectError(): CloakroomError | undefined {
   const code = takeParam(ERROR_PARAM) as ErrorCode | undefined;
   const returned = takeParam(RETURNED_PARAM);
   if (code) return loginFailed(code);

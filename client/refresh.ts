@@ -1,8 +1,8 @@
 import type { CloakroomError } from '../shared/errors.js';
 import { REFRESH_ROUTE } from '../shared/names.js';
 import type { Session } from '../shared/wire.js';
-import { ignore, retry, sharing } from './async.js';
-import { hasCode, isPassing } from './errors.js';
+import { ignore, retry, singleFlight } from './async.js';
+import { hasCode, isTransient } from './errors.js';
 import type { SessionSync } from './session.js';
 import { countConnections } from './state.js';
 import type { AuthState } from './types.js';
@@ -15,8 +15,8 @@ export interface Refresher {
 }
 
 export function createRefresher(session: SessionSync, attempts: number): Refresher {
-  const shareCheck = sharing<Session | undefined>();
-  const shareRefresh = sharing<AuthState>();
+  const shareCheck = singleFlight<Session | undefined>();
+  const shareRefresh = singleFlight<AuthState>();
 
   const check = (reason?: CloakroomError): Promise<Session | undefined> =>
     shareCheck(0, () => session.check('', reason).catch(ignore));
@@ -25,22 +25,22 @@ export function createRefresher(session: SessionSync, attempts: number): Refresh
    * The session's route says who the user is now. It also takes away a refused proof, which makes
    * the browser get a new one.
    */
-  async function catchUp(error: unknown): Promise<never> {
+  async function resync(error: unknown): Promise<never> {
     if (hasCode(error, 'user_changed') || hasCode(error, 'proof_required')) await check();
     throw error;
   }
 
-  async function persist<T>(action: () => Promise<T>, doubted?: boolean): Promise<T> {
+  async function persist<T>(action: () => Promise<T>, isRecheck?: boolean): Promise<T> {
     try {
-      const result = await retry(attempts, () => action().catch(catchUp));
+      const result = await retry(attempts, () => action().catch(resync));
       session.resume();
       return result;
     } catch (error) {
-      if (isPassing(error)) session.suspend(error);
-      if (hasCode(error, 'login_required') && !doubted) {
+      if (isTransient(error)) session.suspend(error);
+      if (hasCode(error, 'login_required') && !isRecheck) {
         // Each sign-in replaces the ticket, so this call may just have carried the old one.
-        const truth = await check(error as CloakroomError);
-        if (truth && countConnections(truth)) return persist(action, true);
+        const current = await check(error as CloakroomError);
+        if (current && countConnections(current)) return persist(action, true);
       }
       throw error;
     }

@@ -26,43 +26,43 @@ export function syncSession(
   bff: Bff,
   holder: StateHolder,
   tabs?: Tabs,
-  landingError?: CloakroomError,
+  redirectError?: CloakroomError,
 ): SessionSync {
   // Requests are numbered as they leave, and a reply counts only if no later one has.
-  let asked = 0;
-  let answered = 0;
+  let lastSent = 0;
+  let lastApplied = 0;
   let outage: ReturnType<typeof setInterval> | undefined;
   let summary: string | undefined;
 
   function errorAfter(session: Session, reason?: CloakroomError): CloakroomError | undefined {
     const count = countConnections(session);
     if (!summary)
-      return count && hasCode(landingError, 'cookie_blocked') ? undefined : landingError;
+      return count && hasCode(redirectError, 'cookie_blocked') ? undefined : redirectError;
     const change = count - countConnections(holder.state);
     if (change < 0) return reason;
     if (!change && !outage) return holder.state.error;
   }
 
-  function apply(turn: number, session: Session, reason?: CloakroomError): void {
-    if (turn < answered) return;
-    answered = turn;
+  function apply(sequence: number, session: Session, reason?: CloakroomError): void {
+    if (sequence < lastApplied) return;
+    lastApplied = sequence;
     const { authenticated, user, connections } = session;
     const error = errorAfter(session, reason);
     clearInterval(outage);
     outage = undefined;
 
-    const known = summary;
+    const previous = summary;
     summary = JSON.stringify([user, connections], (key, value: unknown) =>
       key === 'expiresIn' || key === 'authAge' ? 0 : value,
     );
-    if (summary !== known) tabs?.post(summary);
+    if (summary !== previous) tabs?.post(summary);
     holder.set({ status: authenticated ? 'signed-in' : 'signed-out', user, connections, error });
   }
 
   async function check(query = '', reason?: CloakroomError): Promise<Session> {
-    const turn = ++asked;
+    const sequence = ++lastSent;
     const session = await bff.call<Session>(SESSION_ROUTE + query);
-    apply(turn, session, reason);
+    apply(sequence, session, reason);
     return session;
   }
 
@@ -71,16 +71,16 @@ export function syncSession(
   if (tabs) {
     onWake(recheck);
     // What another tab says is only a hint that there is something to ask about.
-    tabs.listen((theirs) => theirs === summary || recheck());
+    tabs.listen((otherSummary) => otherSummary === summary || recheck());
   }
 
   return {
     check,
     async change(route, body) {
-      const turn = ++asked;
+      const sequence = ++lastSent;
       const session = await bff.call<Session>(route, body);
       // If requests overlapped, there is no telling which of them the server saw last.
-      if (turn === asked) apply(turn, session);
+      if (sequence === lastSent) apply(sequence, session);
       else await recheck();
       return holder.state;
     },
@@ -90,7 +90,7 @@ export function syncSession(
       if (provider) Reflect.deleteProperty(connections, provider);
       // Whether the connections that remain include an identity is for the next check to say.
       const authenticated = status === 'signed-in' && countConnections({ connections }) > 0;
-      apply(++asked, { authenticated, user: authenticated ? user : undefined, connections });
+      apply(++lastSent, { authenticated, user: authenticated ? user : undefined, connections });
     },
     resume: () => outage && recheck(),
     suspend(error) {

@@ -22,10 +22,10 @@ export function createStateHolder(): StateHolder {
       listeners.forEach((notify) => notify());
     },
     subscribe(listener) {
-      let told: AuthState | undefined;
+      let lastNotified: AuthState | undefined;
       const notify = (): void => {
         try {
-          if (told !== holder.state) listener((told = holder.state));
+          if (lastNotified !== holder.state) listener((lastNotified = holder.state));
         } catch (error) {
           // Reported as uncaught, so that one subscriber's bug stops neither the rest nor a login.
           setTimeout(() => {

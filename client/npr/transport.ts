@@ -1,4 +1,4 @@
-import { rejectError } from '../bff.js';
+import { throwIfBffError } from '../bff.js';
 import type { Client } from '../types.js';
 import { check } from './checks.js';
 import type { Link } from './documents.js';
@@ -34,7 +34,7 @@ export function createTransport(
     }
     const url = baseUrl.replace(/\/$/, '') + path + queryString(query);
     const response = await auth.fetch(url, { ...init, headers, body: JSON.stringify(json) });
-    await rejectError(response);
+    await throwIfBffError(response);
     if (!response.ok) throw new NprError(response, await response.text());
     return response;
   }

@@ -34,18 +34,18 @@ export function createTestClient(
       ? { status, user, connections: state.connections ?? { [PROVIDER]: connection }, error }
       : { status, connections: state.connections ?? {}, error };
 
-  const usual = Object.keys(holder.state.connections)[0] ?? PROVIDER;
+  const primary = Object.keys(holder.state.connections)[0] ?? PROVIDER;
   const until = (isDone: (state: AuthState) => boolean): Promise<AuthState> =>
     new Promise((resolve) => holder.subscribe((next) => isDone(next) && resolve(next)));
 
-  function connect(provider = usual, change?: object, rest?: Partial<AuthState>): AuthState {
+  function connect(provider = primary, change?: object, rest?: Partial<AuthState>): AuthState {
     const { connections } = holder.state;
     const changed = { ...connection, ...connections[provider], ...change };
     holder.set({ ...holder.state, connections: { ...connections, [provider]: changed }, ...rest });
     return holder.state;
   }
 
-  function generationOf(provider = usual): number {
+  function generationOf(provider = primary): number {
     const generation = holder.state.connections[provider]?.generation;
     if (generation) return generation;
     throw loginRequired();
@@ -82,12 +82,12 @@ export function createTestClient(
     },
 
     async fetch() {
-      const advice = 'Give it one: createTestClient(state, { fetch }).';
-      throw new CloakroomError('network_error', `The test client has no fetch. ${advice}`);
+      const hint = 'Give it one: createTestClient(state, { fetch }).';
+      throw new CloakroomError('network_error', `The test client has no fetch. ${hint}`);
     },
 
     /** The code stays on the screen until the test calls `login`. */
-    async startDeviceLogin({ provider = usual, signal } = {}) {
+    async startDeviceLogin({ provider = primary, signal } = {}) {
       if (signal?.aborted) throw cancelled();
       let cancel!: () => void;
       const done = new Promise<AuthState>((resolve, reject) => {

@@ -1,5 +1,5 @@
 import type { Screen } from './screens.js';
-import { dress, UNIT } from './styles.js';
+import { restyle, UNIT } from './styles.js';
 
 /** Televisions may crop a twentieth of the picture at each edge. */
 const OVERSCAN = 0.05;
@@ -24,17 +24,17 @@ export function fit(root: HTMLElement, screen: Screen, fill: boolean): void {
   const scrolled = scrollY;
   // With the screen out of the flow, the root's height is only what the element offers.
   screen.node.style.position = 'absolute';
-  dress(root, 'device', `;height:100%${fill ? ';position:fixed;top:0;left:0;width:100%' : ''}`);
+  restyle(root, 'device', `;height:100%${fill ? ';position:fixed;top:0;left:0;width:100%' : ''}`);
   const width = root.clientWidth;
-  const offered = root.clientHeight;
+  const ownHeight = root.clientHeight;
   screen.node.style.position = '';
 
-  const wide = offered ? width > offered * 1.15 : width >= NARROW_BELOW;
-  const height = offered || (wide ? Math.min((width * 9) / 16, innerHeight) : Infinity);
+  const wide = ownHeight ? width > ownHeight * 1.15 : width >= NARROW_BELOW;
+  const height = ownHeight || (wide ? Math.min((width * 9) / 16, innerHeight) : Infinity);
   const margin = OVERSCAN * Math.min(width, height);
   screen.arrange?.(wide);
   root.style.padding = `${margin}px ${OVERSCAN * width}px`;
-  if (!offered) root.style.minHeight = `${wide ? height : width}px`;
+  if (!ownHeight) root.style.minHeight = `${wide ? height : width}px`;
 
   // Long addresses and translations need a smaller unit than the layout was drawn for.
   let unit = width / (wide ? WIDE_UNITS : NARROW_UNITS);

@@ -2,7 +2,7 @@ import type { CloakroomError, ErrorCode } from '../../shared/errors.js';
 import type { Translation } from '../../shared/translation.js';
 import { ignore, listen } from '../async.js';
 import type { Translator } from '../device.js';
-import { isPassing } from '../errors.js';
+import { isTransient } from '../errors.js';
 import type { AuthState, Client, ClientOptions, DeviceLogin } from '../types.js';
 import { createCountdown } from './countdown.js';
 import { defaultClient } from './default-client.js';
@@ -48,13 +48,13 @@ export function mountDeviceLogin(
   let notice: Notice | undefined;
   let login: DeviceLogin | undefined;
   /** Rises with each notice, so that work begun before it knows to keep quiet. */
-  let turn = 0;
+  let epoch = 0;
 
-  const isIn = (state: AuthState): boolean =>
+  const isSignedIn = (state: AuthState): boolean =>
     provider ? provider in state.connections : state.status === 'signed-in';
 
   function stop(): void {
-    turn++;
+    epoch++;
     login?.cancel();
     countdown.stop();
   }
@@ -88,16 +88,16 @@ export function mountDeviceLogin(
     options.onError?.(error);
   }
 
-  function adopt(translation: Translation): void {
+  function applyTranslation(translation: Translation): void {
     Object.assign(strings, STRINGS, translation.strings, options.strings);
     Object.assign(view.root, translation.attributes).setAttribute('aria-label', strings.title);
   }
 
   async function run(isCurrent: () => boolean): Promise<AuthState | undefined> {
     // Each start asks, so a TV that began without its network is not left in English.
-    if (translate) await translate(lang).then(adopt, ignore);
+    if (translate) await translate(lang).then(applyTranslation, ignore);
     await client.ready;
-    if (!isCurrent() || isIn(client.state)) return client.state;
+    if (!isCurrent() || isSignedIn(client.state)) return client.state;
     let offline = false;
     const started = await client.startDeviceLogin({
       provider,
@@ -110,7 +110,7 @@ export function mountDeviceLogin(
       },
     });
     // A TV that started before its network may have found its session in the meantime.
-    if (!isCurrent() || isIn(client.state)) {
+    if (!isCurrent() || isSignedIn(client.state)) {
       started.cancel();
       return client.state;
     }
@@ -124,8 +124,8 @@ export function mountDeviceLogin(
 
   function start(): void {
     show('loading');
-    const mine = turn;
-    const isCurrent = (): boolean => mine === turn;
+    const startedIn = epoch;
+    const isCurrent = (): boolean => startedIn === epoch;
     run(isCurrent).then(
       (state) => state && isCurrent() && approve(state),
       (error) => isCurrent() && fail(error),
@@ -140,8 +140,9 @@ export function mountDeviceLogin(
     listen(window, 'online', () => notice === 'failed' && start()),
     // Follows a sign-in or a logout elsewhere in the app. An outage is neither.
     client.subscribe((state) => {
-      if (notice !== 'approved') return notice !== 'loading' && isIn(state) && approve(state);
-      if (!isIn(state) && !isPassing(state.error)) show('idle', strings.idleHint, strings.start);
+      if (notice !== 'approved') return notice !== 'loading' && isSignedIn(state) && approve(state);
+      if (!isSignedIn(state) && !isTransient(state.error))
+        show('idle', strings.idleHint, strings.start);
     }),
   ];
   return { destroy: () => stops.forEach((undo) => undo()) };

@@ -31,14 +31,14 @@ const STYLES = {
   announcer: 'position:absolute;width:1px;height:1px;overflow:hidden;opacity:0',
 };
 
-export const ALARMED = `;font-weight:700;color:${ACCENT}`;
+export const ALERT = `;font-weight:700;color:${ACCENT}`;
 /** The transparent outline is what shows in a forced-colours mode. */
 const FOCUSED = `;background:${TEXT};color:${PANEL};box-shadow:0 0 0 .14em ${BACKGROUND},0 0 0 .3em ${ACCENT};outline:solid transparent`;
 
 export type Part = keyof typeof STYLES;
 
 /** Through the CSSOM, which a Content-Security-Policy allows where it forbids a style sheet. */
-export function dress(node: HTMLElement | SVGElement, name: Part, extra = ''): void {
+export function restyle(node: HTMLElement | SVGElement, name: Part, extra = ''): void {
   node.setAttribute('class', `cloakroom-${name}`);
   node.style.cssText = STYLES[name] + extra;
 }
@@ -51,7 +51,7 @@ export function part(
   tag = 'div',
 ): HTMLElement {
   const node = document.createElement(tag);
-  dress(node, name);
+  restyle(node, name);
   for (const key in attributes) node.setAttribute(key, attributes[key] as string);
   for (const child of children) {
     if (child) node.appendChild(typeof child === 'string' ? document.createTextNode(child) : child);
@@ -62,7 +62,7 @@ export function part(
 export function button(label: string, press: () => void): HTMLElement {
   const node = part('button', [label], { type: 'button' }, 'button');
   node.onclick = press;
-  node.onfocus = () => dress(node, 'button', FOCUSED);
-  node.onblur = () => dress(node, 'button');
+  node.onfocus = () => restyle(node, 'button', FOCUSED);
+  node.onblur = () => restyle(node, 'button');
   return node;
 }
