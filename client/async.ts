@@ -1,12 +1,12 @@
 import { isTransient } from './errors.js';
 
 const FIRST_BACKOFF_SECONDS = 0.5;
-/** Nobody is kept waiting longer for one more try. */
+/** The longest wait before a retry. */
 export const MAX_BACKOFF_SECONDS = 30;
 
 export const ignore = (): undefined => undefined;
 
-/** Returns the function that undoes it. The target may be one that this browser lacks. */
+/** Returns a function that removes the listener. `target` may be absent in an old browser. */
 export function listen<E extends Event>(
   target: EventTarget | undefined,
   type: string,
@@ -41,7 +41,7 @@ export function singleFlight<T>(): (key: unknown, work: () => Promise<T>) => Pro
   };
 }
 
-/** Repeats an action that fails for a passing reason, with backoff and `Retry-After`. */
+/** Repeats an action that fails with a transient error, with backoff and `Retry-After`. */
 export async function retry<T>(attempts: number, action: () => Promise<T>): Promise<T> {
   for (let attempt = 1; ; attempt++) {
     try {

@@ -11,15 +11,15 @@ import type { StateHolder } from './state.js';
 import { fetchWithTicket } from './ticket.js';
 import type { AuthState, ClientOptions } from './types.js';
 
-/** Longer than the BFF waits for a provider. A socket that died in sleep never answers at all. */
+/** Longer than the BFF waits for a provider. A socket that died during sleep never answers. */
 const TIMEOUT_MS = 40_000;
 
-/** The page's line to the BFF. */
+/** The page's HTTP client for the BFF. */
 export interface Bff {
   url(route?: string): URL;
   /** Whether the browser may count the BFF's cookie as a third party's. */
   mayLoseCookie(): boolean;
-  /** Sends a request with the ticket and the CSRF header, for the user whom `shown` has. */
+  /** Sends a request with the ticket and the CSRF header, on behalf of the user in `shown`. */
   send(request: Request, shown: AuthState): Promise<Response>;
   /** Calls a route, by POST if there is a body. Every failure is a `CloakroomError`. */
   call<T>(

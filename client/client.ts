@@ -28,7 +28,7 @@ export function createClient(options: ClientOptions = {}): Client {
       (await bff.call<{ sessions: SessionSummary[] }>(SESSIONS_ROUTE).catch(resync)).sessions,
     async endSession(id) {
       await bff.call(END_SESSION_ROUTE, { id }).catch(resync);
-      // It may have been this one.
+      // The ended session may have been this browser's.
       await session.check().catch(ignore);
     },
   } satisfies Partial<Client>);

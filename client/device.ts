@@ -8,7 +8,7 @@ import type { SessionSync } from './session.js';
 import { countConnections, type StateHolder } from './state.js';
 import type { AuthState, Client } from './types.js';
 
-/** Waits, but not once the device has woken or come back online. */
+/** Waits, but stops early when the device wakes or comes back online. */
 function pause(seconds: number): Promise<void> {
   return new Promise((resolve) => {
     const resume = (): void => {
@@ -21,7 +21,7 @@ function pause(seconds: number): Promise<void> {
   });
 }
 
-/** The widget may be given any client, and this is its only way to that client's BFF. */
+/** How the widget, which may be given any client, fetches translations from that client's BFF. */
 export interface Translator {
   translate?(lang: string): Promise<Translation>;
 }
@@ -60,7 +60,7 @@ export function createDeviceLogin(
           }
           if (poll.status === 'denied') throw loginFailed('access_denied');
           if (poll.status === 'expired') {
-            // A young code that the BFF never knew as ours has lost its cookie, not its time.
+            // "Expired" before the code's time, with no poll ever recognised, means a lost cookie.
             throw cookieWorks || Date.now() > expiresAt
               ? loginFailed('code_expired')
               : cookieBlocked();
@@ -85,7 +85,7 @@ export function createDeviceLogin(
       };
       pollUntilDecided().then((state) => state && resolve(state), reject);
     });
-    // Catching here also spares a caller who cancels, and never looks at `done`, a warning.
+    // The catch also prevents an unhandled rejection if the caller cancels and ignores `done`.
     void done.catch(ignore).then(listen(signal, 'abort', cancel));
     return { ...code, done, cancel };
   };

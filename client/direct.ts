@@ -5,7 +5,7 @@ import { resolveUrl, type Bff } from './bff.js';
 import type { StateHolder } from './state.js';
 import type { AuthState, ClientOptions } from './types.js';
 
-/** The share of its life for which a token is used, so that none expires on the way. */
+/** A token is used for this fraction of its lifetime, so that it does not expire in transit. */
 const LIFETIME_FRACTION = 0.9;
 const MAX_CACHE_SECONDS = 3600;
 
@@ -14,13 +14,13 @@ interface CachedToken extends AccessToken {
   source: Headers;
 }
 
-/** Sends a request, and says which tokens it went with. */
+/** Sends a request. `source` has the headers that name the token's provider and generation. */
 export type Sender = (
   request: Request,
   shown: AuthState,
 ) => Promise<[response: Response, source: Headers]>;
 
-/** Token mode: finds the sender for an address under one of `directApis`. Tokens stay in here. */
+/** Token mode: finds the sender for a URL under `directApis`. Tokens never leave this closure. */
 export function directSenders(
   { directApis = [] }: ClientOptions,
   bff: Bff,
@@ -28,10 +28,10 @@ export function directSenders(
 ): (url: URL) => Sender | undefined {
   const cache = new Map<string, Promise<CachedToken>>();
   const folderOf = (url: URL): string => (url.origin + url.pathname).replace(/\/?$/, '/');
-  // Any change of state (a logout, a refresh, another user) retires the tokens.
+  // Any change of state (a logout, a refresh, another user) drops the cached tokens.
   holder.subscribe(() => cache.clear());
 
-  /** A call that was made for an earlier user gets no token of the present one's. */
+  /** Cached by the user in `shown`, so a call made for an earlier user gets no later user's token. */
   function tokenFor(shown: AuthState, provider?: string): Promise<CachedToken> {
     const key = JSON.stringify([provider, shown.connections]);
     const cached = cache.get(key);
@@ -62,7 +62,7 @@ export function directSenders(
       const { accessToken, source } = await tokenFor(shown, api.provider);
       request.headers.set('authorization', `Bearer ${accessToken}`);
       const response = await fetch(request);
-      // Naming no token keeps a 401 from leading to a refresh.
+      // An empty `source` names no token, which keeps this 401 from causing a refresh.
       return [
         response,
         wantsMore(response.headers.get('www-authenticate')) ? new Headers() : source,

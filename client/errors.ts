@@ -13,7 +13,7 @@ export const cookieBlocked = (): CloakroomError =>
 export const loginFailed = (code: ErrorCode): CloakroomError =>
   new CloakroomError(code, `The login failed: ${code}.`);
 
-/** Not by `instanceof`: sdk.js and tv.js on one page each have the class. */
+/** Avoids `instanceof`, because sdk.js and tv.js on one page each have their own error class. */
 export const hasCode = (error: unknown, code: ErrorCode): boolean =>
   (error as CloakroomError | undefined)?.code === code;
 

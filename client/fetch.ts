@@ -20,11 +20,11 @@ export function createFetch(
   };
 
   async function sendWithRefresh(request: Request, sender: Sender): Promise<Response> {
-    // Each repeat names the same user, so the BFF refuses it once the session is someone else's.
+    // Each retry names the same user, so the BFF refuses it once the session is someone else's.
     const shown = holder.state;
     let response: Response | undefined;
     let source!: Headers;
-    // The BFF raises the errors that `persist` retries before it calls the API, so a POST is safe.
+    // Retrying a POST is safe: `persist` retries only errors raised before the API is called.
     const send = (): Promise<Response> =>
       persist(async () => {
         [response, source] = await sender(request.clone(), shown);
@@ -46,7 +46,7 @@ export function createFetch(
       if (!replacedMeanwhile) await refresh(provider, generation).catch(mayFail);
       return await send();
     } catch (error) {
-      // Like `fetch`, answer with a refusal rather than throw it.
+      // Like `fetch`, return an error response rather than throw.
       if (response && error instanceof CloakroomError) return response;
       throw error;
     }

@@ -32,8 +32,8 @@ export function createLogin({ bff, holder, session, tabs }: Core): Client['login
         const message = `params cannot set "${reserved}". Use scopes, provider, mode or returnTo, beside params.`;
         throw new CloakroomError('invalid_request', message);
       }
-      // A page that calls `login()` whenever it is signed out would go round for ever. The BFF
-      // stops such a loop when it sees the logins fail, but to it this one succeeds each time.
+      // A page that calls `login()` whenever it is signed out would loop for ever. The BFF stops a
+      // loop of failed logins, but with a blocked cookie it sees each login succeed.
       const { error } = holder.state;
       if (hasCode(error, 'cookie_blocked') && navigator.userActivation?.isActive === false)
         throw error;

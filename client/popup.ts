@@ -9,10 +9,10 @@ import type { Tabs } from './tabs.js';
 const WIDTH = 500;
 const HEIGHT = 680;
 const WATCH_MS = 100;
-/** A page with an opener policy, too, is in sight for a moment before it is cut off. */
+/** A page with an opener policy also reads as open for a moment, before it is cut off. */
 const MIN_TIMES_SEEN_OPEN = 10;
 const POLL_MS = 1000;
-/** Ten minutes: how long to keep asking about a popup that is out of sight. */
+/** Ten minutes: how long to keep polling the server about a popup that reads as closed. */
 const MAX_POLLS = 600;
 
 export function openPopup(url: string): Window | null {
@@ -33,7 +33,7 @@ function showsPage(popup: Window): boolean {
  * Follows a popup login to its end, and returns the function that cancels it.
  *
  * Under Cross-Origin-Opener-Policy an open popup reads as closed and cannot reach its opener. So
- * `closed` and the popup's messages only prompt a question to the server, which has the truth.
+ * `closed` and the popup's messages are only hints to ask the server, which knows the outcome.
  */
 export function watchPopup(
   popup: Window,
@@ -57,7 +57,7 @@ export function watchPopup(
   }
 
   async function checkOutcome(): Promise<void> {
-    // Only what was known before the question can be held against the answer.
+    // Read these before the request, because the reply may predate anything learned later.
     const earlierHint = hint;
     const wasClosed = closedByUser;
     const reply = await session.check(`?attempt=${attempt}`).catch(ignore);

@@ -3,7 +3,7 @@ import { ERROR_PARAM } from '../shared/names.js';
 import { listen } from './async.js';
 import { cancelled, cookieBlocked, loginFailed } from './errors.js';
 
-/** Rides in `returnTo`, so that the page can tell a lost cookie from an abandoned login. */
+/** Added to `returnTo`, so that the page can tell a lost cookie from an abandoned login. */
 const RETURNED_PARAM = 'cloakroom_returned';
 
 export function markReturn(returnTo: URL): void {
@@ -21,7 +21,7 @@ function takeParam(name: string): string | undefined {
   return value;
 }
 
-/** Why the redirect login that led here failed or, if no session turns up, must have. */
+/** The error of the redirect login that led here. `cookie_blocked` counts only with no session. */
 export function takeRedirectError(): CloakroomError | undefined {
   const code = takeParam(ERROR_PARAM) as ErrorCode | undefined;
   const returned = takeParam(RETURNED_PARAM);
@@ -29,7 +29,7 @@ export function takeRedirectError(): CloakroomError | undefined {
   if (returned) return cookieBlocked();
 }
 
-/** Leaves the page. Settles only if Back revives it, so that a busy button can come to life. */
+/** Leaves the page. Rejects if Back restores the page, so that a busy button can be re-enabled. */
 export function redirect(url: string): Promise<never> {
   location.assign(url);
   return new Promise((_resolve, reject) => {

@@ -8,7 +8,7 @@ import { countConnections } from './state.js';
 import type { AuthState } from './types.js';
 
 export interface Refresher {
-  /** Runs a call that may need the BFF to refresh, and lets the state follow how it fails. */
+  /** Runs a call that may need a refresh. Retries transient errors, and updates the state. */
   persist<T>(action: () => Promise<T>): Promise<T>;
   /** With a generation, the BFF refreshes only if nobody has replaced those tokens yet. */
   refresh(provider?: string, generation?: number): Promise<AuthState>;
@@ -22,8 +22,8 @@ export function createRefresher(session: SessionSync, attempts: number): Refresh
     shareCheck(0, () => session.check('', reason).catch(ignore));
 
   /**
-   * The session's route says who the user is now. It also takes away a refused proof, which makes
-   * the browser get a new one.
+   * `GET /session` says who the user is now. It also clears a refused device-binding proof, which
+   * makes the browser get a new proof.
    */
   async function resync(error: unknown): Promise<never> {
     if (hasCode(error, 'user_changed') || hasCode(error, 'proof_required')) await check();

@@ -8,17 +8,17 @@ import { countConnections, type StateHolder } from './state.js';
 import type { Tabs } from './tabs.js';
 import type { AuthState } from './types.js';
 
-/** Keeps the state true to the server's session, in whatever order replies arrive. */
+/** Keeps the state in step with the server's session, in whatever order replies arrive. */
 export interface SessionSync {
   /** Asks the server. If a connection turns out to have ended, `reason` becomes the error. */
   check(query?: string, reason?: CloakroomError): Promise<Session>;
   /** Calls a route that changes the session and answers with it. */
   change(route: string, body: object): Promise<AuthState>;
-  /** Takes in a logout. No reply that is still on its way can undo it. */
+  /** Applies a logout to the state. No reply that is still in flight can undo it. */
   end(provider?: string): void;
   /** Shows as signed out for the length of an outage. The server still has the session. */
   suspend(error: CloakroomError): void;
-  /** Hears that a call got through, so that any outage may be over. */
+  /** Called after a call has succeeded, to check whether an outage is over. */
   resume(): void;
 }
 
@@ -28,7 +28,7 @@ export function syncSession(
   tabs?: Tabs,
   redirectError?: CloakroomError,
 ): SessionSync {
-  // Requests are numbered as they leave, and a reply counts only if no later one has.
+  // Requests are numbered as they are sent. A reply is dropped if a later one has been applied.
   let lastSent = 0;
   let lastApplied = 0;
   let outage: ReturnType<typeof setInterval> | undefined;
@@ -70,7 +70,7 @@ export function syncSession(
 
   if (tabs) {
     onWake(recheck);
-    // What another tab says is only a hint that there is something to ask about.
+    // Another tab's message is not trusted: it only prompts a check with the server.
     tabs.listen((otherSummary) => otherSummary === summary || recheck());
   }
 
@@ -88,7 +88,7 @@ export function syncSession(
       const { status, user } = holder.state;
       const connections = provider ? { ...holder.state.connections } : {};
       if (provider) Reflect.deleteProperty(connections, provider);
-      // Whether the connections that remain include an identity is for the next check to say.
+      // The next check decides whether the remaining connections include an identity.
       const authenticated = status === 'signed-in' && countConnections({ connections }) > 0;
       apply(++lastSent, { authenticated, user: authenticated ? user : undefined, connections });
     },

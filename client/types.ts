@@ -4,7 +4,7 @@ import type { Connection, DeviceCode, Logout, SessionSummary, User } from '../sh
 export interface ClientOptions {
   /** Where the BFF's routes are. Defaults to `/auth`, or to the folder of the script tag. */
   baseUrl?: string;
-  /** How often to try a refresh that fails for a passing reason. Defaults to 3. */
+  /** How often to try a refresh that fails with a transient error. Defaults to 3. */
   maxRefreshAttempts?: number;
   /** APIs that the page calls itself, with an access token. The provider needs `exposeToken`. */
   directApis?: (string | { url: string; provider?: string })[];
@@ -48,7 +48,7 @@ export interface LogoutOptions {
 export interface DeviceLoginOptions {
   provider?: string;
   signal?: AbortSignal;
-  /** Hears of each poll that leaves the login undecided. */
+  /** Called after each poll that leaves the login undecided. */
   onPoll?(poll: { reconnecting: boolean; expiresIn?: number }): void;
 }
 
@@ -77,7 +77,7 @@ export interface Client {
   chooseTenant(choice: { provider?: string; tenant: string }): Promise<AuthState>;
   /** Where the user is signed in, this browser first. */
   sessions(): Promise<SessionSummary[]>;
-  /** Signs one of those out by its `id`, or with `'others'` all but this one. */
+  /** Ends one of the user's sessions by its `id`, or with `'others'` all but the current one. */
   endSession(id: string): Promise<void>;
   startDeviceLogin(options?: DeviceLoginOptions): Promise<DeviceLogin>;
 }

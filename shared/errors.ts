@@ -1,4 +1,4 @@
-/** Every way in which Cloakroom can fail. `docs/http.md` gives each its cause and cure. */
+/** Every way in which Cloakroom can fail. `docs/http.md` gives each code's cause and remedy. */
 export type ErrorCode =
   // The request
   | 'invalid_request'
@@ -42,7 +42,7 @@ export type ErrorCode =
 /** The one error class, on the server and in the browser. Its message never holds a secret. */
 export class CloakroomError extends Error {
   declare readonly code: ErrorCode;
-  /** Seconds to wait before trying again, when whoever refused said so. */
+  /** Seconds to wait before trying again, if the refusal stated a time. */
   declare readonly retryAfter?: number;
   declare readonly cause?: unknown;
 

@@ -21,13 +21,13 @@ export const ERROR_HEADER = 'x-cloakroom-error';
 /** These two name the tokens behind an API's 401, or behind the reply to `POST /token`. */
 export const PROVIDER_HEADER = 'x-cloakroom-provider';
 export const GENERATION_HEADER = 'x-cloakroom-generation';
-/** On such a 401, says that the API serves visitors too. */
+/** On an API's 401, says that the API also serves signed-out visitors. */
 export const OPTIONAL_HEADER = 'x-cloakroom-optional';
-/** Says whom the page showed when it made a call: a list of `provider=sub`, percent-encoded. */
+/** The users that the page showed when it made a call: `provider=sub` pairs, percent-encoded. */
 export const SHOWN_USER_HEADER = 'x-cloakroom-for';
 /** Carries a packaged app's ticket, both ways. */
 export const TICKET_HEADER = 'x-cloakroom-ticket';
-/** The value of that header when there is no ticket yet, or no longer one. */
+/** The value of the ticket header when there is no ticket yet, or no longer one. */
 export const NO_TICKET = 'none';
 
 /** The query parameter that brings a failed redirect login's error code back to the page. */

@@ -53,7 +53,7 @@ export interface Logout {
 
 /** One of the places where the user is signed in, as `GET /sessions` lists them. */
 export interface SessionSummary {
-  /** Names the session to `POST /sessions/end`, and is good for nothing else. */
+  /** Identifies the session to `POST /sessions/end`, and has no other use. */
   id: string;
   current: boolean;
   /** `device` for a device login, such as a TV's. */

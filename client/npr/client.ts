@@ -24,7 +24,7 @@ export function createNprClient(
 ): NprClient {
   const { send, document } = createTransport(auth, options);
 
-  // Whatever checks its arguments is async, so that every failure is a rejection.
+  // Each method that checks its arguments is async, so that every failure is a rejection.
   return {
     getUser: ({ signal } = {}) => document('/identity/v2/user', { signal }),
 

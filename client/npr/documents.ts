@@ -49,7 +49,7 @@ export interface Affiliation {
   daysSinceLastListen?: number;
 }
 
-/** Comes with each recommendation, and goes back whole. Times are in seconds. */
+/** Comes with each recommendation, and must be sent back whole. Times are in seconds. */
 export interface Rating {
   mediaId: string;
   origin: string;

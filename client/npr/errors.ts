@@ -62,7 +62,7 @@ function count(headers: Headers, name: string): number | undefined {
   return /^\d+$/.test(value) ? Number(value) : undefined;
 }
 
-/** NPR sends a date. It is set against the reply's own, since a TV's clock may be wrong. */
+/** NPR sends a date. It is compared with the reply's `Date`, since a TV's clock may be wrong. */
 function retryAfter(headers: Headers): number | undefined {
   const now = Date.parse(headers.get('date') ?? '') || Date.now();
   const wait = Math.ceil((Date.parse(headers.get('retry-after') ?? '') - now) / 1000);

@@ -55,7 +55,7 @@ export function pathOfLink(link: Link | string | undefined): string {
   const href = (typeof link === 'string' ? link : link?.href) ?? '';
   const match = NPR_ADDRESS.exec(href);
   check(match, 'link', "an address of NPR's API; audio, images and pages need no BFF");
-  // Parsed, so that a ".." in the link is spent inside its own host.
+  // The link is parsed first, so that a ".." in it cannot reach another host's mount.
   const { pathname, search } = new URL(href);
   return `/${match[1]?.toLowerCase() ?? 'api'}${pathname}${search}`;
 }

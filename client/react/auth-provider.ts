@@ -3,7 +3,7 @@ import type { Client } from '../types.js';
 
 export const ClientContext = /* @__PURE__ */ createContext<Client | undefined>(undefined);
 
-/** Gives `useAuth` and `DeviceWidget` below it this client, in place of the shared one. */
+/** Makes the `useAuth` and `DeviceWidget` inside it use `client` rather than the shared client. */
 export function AuthProvider(props: { client: Client; children?: ReactNode }): ReactElement {
   return createElement(ClientContext.Provider, { value: props.client }, props.children);
 }

@@ -9,7 +9,7 @@ import { withBaseUrl } from './base-url.js';
 
 declare const Cloakroom: { CloakroomError?: typeof OwnError; createClient?: () => TvClient };
 
-// If sdk.js came first, its fuller client stays.
+// If sdk.js was loaded first, keep its full client.
 export const CloakroomError = Cloakroom.CloakroomError ?? OwnError;
 export const createClient =
   Cloakroom.createClient ??

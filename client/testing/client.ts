@@ -19,8 +19,8 @@ const loginRequired = (): CloakroomError =>
   new CloakroomError('login_required', 'The test client is not signed in there.');
 
 /**
- * A client that has no server, for component tests. It starts in `state`, signed in if that has a
- * `user`, and its methods change the state as the real ones would. `methods` replace any of them.
+ * A client that has no server, for component tests. It starts in `state`, signed in if `state` has
+ * a `user`. Its methods change the state as the real ones would, unless `methods` replaces them.
  */
 export function createTestClient(
   state: Partial<AuthState> = {},

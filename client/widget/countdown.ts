@@ -3,7 +3,7 @@ import { ALERT, part, restyle } from './styles.js';
 
 export interface Countdown {
   node: HTMLElement;
-  /** Takes the server's word for the seconds left, which corrects for time spent asleep. */
+  /** Resets the seconds left to the server's figure, which corrects for time spent asleep. */
   update(reconnecting: boolean, expiresIn?: number): void;
   stop(): void;
 }

@@ -3,7 +3,7 @@ import type { ClientOptions } from '../types.js';
 
 const clients = new Map<string, TvClient>();
 
-/** For widgets that were given no client. They come and go, and a client lasts. */
+/** The client for widgets that were given none. It is cached, because it outlives a widget. */
 export function defaultClient({ baseUrl, packagedApp }: ClientOptions): TvClient {
   const key = [baseUrl, !!packagedApp].join();
   const client = clients.get(key) ?? createCore({ baseUrl, packagedApp }).client;

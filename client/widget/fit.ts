@@ -9,7 +9,7 @@ const NARROW_UNITS = 25;
 /** A box without a height of its own is stacked below this width, in pixels. */
 const NARROW_BELOW = 640;
 const SMALLEST_UNIT = 4;
-/** In a small box the code and the pictures give way first, so that text keeps this size. */
+/** In a small box the code and the pictures shrink first, so that text keeps this size. */
 const LEGIBLE_PIXELS = 12;
 
 /** Whether the element is all that the page has to show, as on a TV's sign-in page. */
@@ -43,6 +43,6 @@ export function fit(root: HTMLElement, screen: Screen, fill: boolean): void {
     root.style.fontSize = `${Math.max(unit, Math.min(unit * 1.6, LEGIBLE_PIXELS))}px`;
     unit *= 0.95;
   } while (screen.node.offsetHeight > height * (1 - 2 * OVERSCAN) && unit > SMALLEST_UNIT);
-  // The page was shorter for a moment, which may have moved it.
+  // The page was shorter for a moment, which may have scrolled it.
   if (scrollY !== scrolled) scrollTo(scrollX, scrolled);
 }

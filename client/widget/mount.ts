@@ -47,7 +47,7 @@ export function mountDeviceLogin(
   const countdown = createCountdown(strings);
   let notice: Notice | undefined;
   let login: DeviceLogin | undefined;
-  /** Rises with each notice, so that work begun before it knows to keep quiet. */
+  /** Rises with each notice, so that work begun before the notice can tell that it is stale. */
   let epoch = 0;
 
   const isSignedIn = (state: AuthState): boolean =>
@@ -94,7 +94,7 @@ export function mountDeviceLogin(
   }
 
   async function run(isCurrent: () => boolean): Promise<AuthState | undefined> {
-    // Each start asks, so a TV that began without its network is not left in English.
+    // Fetched at each start, so that a TV that began without its network is not left in English.
     if (translate) await translate(lang).then(applyTranslation, ignore);
     await client.ready;
     if (!isCurrent() || isSignedIn(client.state)) return client.state;

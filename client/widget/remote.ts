@@ -9,8 +9,8 @@ const DOWN = 40;
 const BACK = [8, 27, 461, 10009];
 
 /**
- * Works the root's buttons from a remote control. A key that does nothing here is left to the app.
- * `back` says whether it had anything to go back from.
+ * Operates the root's buttons from a remote control. A key that does nothing here is left to the
+ * app. `back` returns whether it handled the key.
  */
 export function listenToRemote(root: HTMLElement, back: () => boolean): () => void {
   function act({ keyCode, repeat }: KeyboardEvent): boolean {

@@ -37,7 +37,7 @@ const FOCUSED = `;background:${TEXT};color:${PANEL};box-shadow:0 0 0 .14em ${BAC
 
 export type Part = keyof typeof STYLES;
 
-/** Through the CSSOM, which a Content-Security-Policy allows where it forbids a style sheet. */
+/** Sets styles through the CSSOM, which a Content-Security-Policy allows, unlike a style sheet. */
 export function restyle(node: HTMLElement | SVGElement, name: Part, extra = ''): void {
   node.setAttribute('class', `cloakroom-${name}`);
   node.style.cssText = STYLES[name] + extra;

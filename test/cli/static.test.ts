@@ -8,7 +8,7 @@ import { afterAll, beforeAll, expect, test } from 'vitest';
 import { makeFolder, startServe } from '../support/command.js';
 import { CONFIG } from './fixtures.js';
 
-// The worst case: the site is the project's own folder, and that is below a dot.
+// The worst case: the site is the project's own folder, which is itself inside a dot-folder.
 const folder = makeFolder({
   'outside.txt': 'PRIVATE',
   '.site/cloakroom.json': {

@@ -5,14 +5,14 @@ import type { Client, ClientOptions } from '../../client/index.js';
 import { startRig, type RigOptions } from '../support/rig.js';
 
 const SDK = readFileSync(`${import.meta.dirname}/../../dist/sdk.js`, 'utf8');
-/** Timers up to this long are hurried. Longer ones wait for `elapse`. */
+/** Timers up to this long fire almost at once. Longer timers wait for `elapse`. */
 const SHORT_MS = 29_999;
 
 type Network = (request: Request, proceed: () => Promise<Response>) => Response | Promise<Response>;
 
 export const until = <T>(check: () => T) => vi.waitFor(check, { timeout: 20_000, interval: 5 });
 
-/** A promise that the test opens when it likes. */
+/** A promise that the test resolves by calling `open`. */
 export function gate() {
   let open!: () => void;
   return Object.assign(new Promise<void>((resolve) => (open = resolve)), { open: () => open() });
@@ -129,7 +129,7 @@ export async function startBrowser(options?: RigOptions, sdk = SDK) {
       count: (path: string) => requests.filter(({ url }) => new URL(url).pathname === path).length,
       fire: (type: string, fields?: object) =>
         window.dispatchEvent(Object.assign(new window.Event(type), fields)),
-      /** Comes between the tab and the server, for the next so many requests to a path. */
+      /** Intercepts the tab's next requests to a path, up to a given count. */
       intercept(path: string, network: Network, times = Infinity) {
         networks.set(path, (request, proceed) =>
           times-- > 0 ? network(request, proceed) : proceed(),

@@ -15,7 +15,7 @@ async function start({ direct = false, ...options } = {}) {
   return {
     ...browser,
     ...tab,
-    /** On a page with no SDK, so that no tab hears of it. */
+    /** Runs on a page with no SDK, so that no tab is notified. */
     signInAsBob() {
       browser.provider.user = { sub: 'bob' };
       return browser.signIn();

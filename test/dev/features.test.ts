@@ -1,4 +1,4 @@
-// What a real app's config asks of a provider, asked of the local one.
+// The local provider must support what a real app's config asks of a provider.
 import { join } from 'node:path';
 import { decodeJwt } from 'jose';
 import { expect, onTestFinished, test } from 'vitest';

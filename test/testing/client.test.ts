@@ -7,7 +7,7 @@ import { startNode } from '../support/command.js';
 const user = { sub: 'ada', name: 'Ada' };
 
 test('it has every member of a real client', () => {
-  // As on a server, where a real one does nothing.
+  // This runs as on a server, where a real client does nothing.
   vi.stubGlobal('document', undefined);
   expect(Object.keys(createTestClient()).sort()).toEqual(Object.keys(createClient()).sort());
 });
