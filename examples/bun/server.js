@@ -1,6 +1,6 @@
 import { serve } from 'bun';
 import { bff } from './bff.js';
-import { accountPage, homePage, signedOutPage } from './pages.js';
+import { accountPage, homePage } from './pages.js';
 
 const html = (text) =>
   new Response(text, { headers: { 'content-type': 'text/html', 'cache-control': 'no-store' } });
@@ -9,7 +9,7 @@ async function app(request) {
   const { pathname } = new URL(request.url);
   if (pathname === '/') {
     const { user } = await bff.session(request);
-    return html(user ? homePage(user) : signedOutPage());
+    return html(homePage(user));
   }
   if (pathname === '/account') {
     const headers = { authorization: `Bearer ${await bff.accessToken(request)}` };

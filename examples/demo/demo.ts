@@ -1,18 +1,21 @@
 import { randomBytes } from 'node:crypto';
-import { once } from 'node:events';
-import { createServer, type Server } from 'node:http';
-import type { AddressInfo } from 'node:net';
 import { createBff, type Bff, type BffConfig } from 'cloakroom-bff/server';
 import { startTestProvider } from 'cloakroom-bff/testing';
 import Koa from 'koa';
 import { createApi } from './api.js';
-import { servePages } from './site.js';
+import { listen, servePages } from './site.js';
 
-async function listen(port: number): Promise<{ server: Server; url: string }> {
-  const server = createServer();
-  await once(server.listen(port, '127.0.0.1'), 'listening');
-  return { server, url: `http://127.0.0.1:${(server.address() as AddressInfo).port}` };
-}
+const FILES = {
+  '/': 'index.html',
+  '/app.js': 'app.js',
+  '/style.css': 'style.css',
+  '/icon.svg': 'icon.svg',
+  '/devices.js': 'devices.js',
+  '/tv/': 'tv.html',
+  '/paired/': 'tv.html',
+  '/tv-app.js': 'tv-app.js',
+};
+const STRICT_CSP = { 'content-security-policy': "default-src 'self'" };
 
 /** Starts a site with its BFF, and stand-ins for the two things that a real site already has. */
 export async function startDemo(port: number): Promise<{ url: string; close(): Promise<void> }> {
@@ -56,7 +59,7 @@ export async function startDemo(port: number): Promise<{ url: string; close(): P
 
   const app = new Koa();
   for (const bff of bffs) app.use(bff.koa());
-  site.server.on('request', app.use(servePages(site.url)).callback());
+  site.server.on('request', app.use(servePages(site.url, FILES, STRICT_CSP)).callback());
 
   return {
     url: site.url,

@@ -1,27 +1,29 @@
+import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
+import { createServer, type Server } from 'node:http';
+import type { AddressInfo } from 'node:net';
 import { extname } from 'node:path';
 import type { Middleware } from 'koa';
 
-const FILES: Record<string, string> = {
-  '/': 'index.html',
-  '/app.js': 'app.js',
-  '/style.css': 'style.css',
-  '/icon.svg': 'icon.svg',
-  '/devices.js': 'devices.js',
-  '/tv/': 'tv.html',
-  '/paired/': 'tv.html',
-  '/tv-app.js': 'tv-app.js',
-};
+export async function listen(port: number): Promise<{ server: Server; url: string }> {
+  const server = createServer();
+  await once(server.listen(port, '127.0.0.1'), 'listening');
+  return { server, url: `http://127.0.0.1:${(server.address() as AddressInfo).port}` };
+}
 
-/** Serves the demo's pages under a strict Content-Security-Policy. */
-export function servePages(siteUrl: string): Middleware {
+/** Serves the pages. `files` maps each path to a file in `public/`. */
+export function servePages(
+  siteUrl: string,
+  files: Record<string, string>,
+  headers = {},
+): Middleware {
   return (ctx) => {
-    if (FILES[`${ctx.path}/`]) return ctx.redirect(`${ctx.path}/`);
-    const file = FILES[ctx.path];
+    if (files[`${ctx.path}/`]) return ctx.redirect(`${ctx.path}/`);
+    const file = files[ctx.path];
     if (!file) return;
     // Cookies belong to one host name, so `localhost` is sent to the address in `publicUrl`.
     if (ctx.hostname === 'localhost') return ctx.redirect(siteUrl + ctx.url);
-    ctx.set('content-security-policy', "default-src 'self'");
+    ctx.set(headers);
     ctx.type = extname(file);
     ctx.body = readFileSync(new URL(`public/${file}`, import.meta.url));
   };

@@ -1,22 +1,6 @@
-import { randomBytes } from 'node:crypto';
-import { createBff, type CloakroomError } from 'cloakroom-bff/server';
-import { startTestProvider } from 'cloakroom-bff/testing';
+import type { CloakroomError } from 'cloakroom-bff/server';
 import express from 'express';
-
-// So that this runs as it is. In production, give your own provider, secret, store and API.
-const provider = await startTestProvider();
-const secret = randomBytes(32).toString('base64url');
-const apiUrl = `${provider.config.issuer}/api`;
-const port = Number(process.env.PORT || 3000);
-const publicUrl = `http://127.0.0.1:${port}`;
-
-const bff = createBff({
-  publicUrl,
-  secrets: [secret],
-  providers: { main: provider.config },
-  apis: { '/api': { target: apiUrl } },
-  store: 'memory',
-});
+import { apiUrl, bff, port, provider, publicUrl } from './bff.js';
 
 const app = express();
 

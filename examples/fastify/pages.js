@@ -1,26 +1,18 @@
-import escape from 'escape-html';
+const escape = (text) => String(text).replace(/[&<>"']/g, (char) => `&#${char.charCodeAt(0)};`);
 
-const page = (body) => `<!doctype html>
+const page = (title, body) => `<!doctype html>
 <html lang="en">
   <meta charset="utf-8" />
   <meta name="viewport" content="width=device-width" />
-  <title>Cloakroom in Fastify</title>
+  <title>Cloakroom example</title>
+  <h1>${escape(title)}</h1>
   ${body}
+  <p><a href="/">Home</a> · <a href="/account">Your account</a></p>
 </html>`;
 
-export const signedOutPage = () =>
-  page(`
-  <h1>Signed out</h1>
-  <p><a href="/auth/login">Sign in</a></p>
-  <p><a href="/account">Your account</a></p>`);
-
-export const homePage = (user) =>
-  page(`
-  <h1>Hello, ${escape(user.name ?? user.sub)}</h1>
-  <button id="call">Call the API</button>
+const CONTROLS = `<button id="call">Call the API</button>
   <button id="logout">Sign out</button>
   <p><output id="reply"></output></p>
-  <p><a href="/account">Your account</a></p>
   <script src="/auth/sdk.js"></script>
   <script>
     const auth = Cloakroom.createClient();
@@ -28,10 +20,12 @@ export const homePage = (user) =>
     const show = (text) => ($('reply').textContent = text);
     $('call').onclick = () => auth.fetch('/api/me').then((reply) => reply.text()).then(show, show);
     $('logout').onclick = () => auth.logout().then(() => location.reload(), show);
-  </script>`);
+  </script>`;
+
+export const homePage = (user) =>
+  user
+    ? page(`Hello, ${user.name ?? user.sub}`, CONTROLS)
+    : page('Signed out', '<p><a href="/auth/login">Sign in</a></p>');
 
 export const accountPage = (answer) =>
-  page(`
-  <h1>Your account</h1>
-  <p>The API told the server: <output>${escape(answer)}</output></p>
-  <p><a href="/">Home</a></p>`);
+  page('Your account', `<p>The API told the server: <output>${escape(answer)}</output></p>`);

@@ -1,6 +1,6 @@
 import Fastify from 'fastify';
 import { bff } from './bff.js';
-import { accountPage, homePage, signedOutPage } from './pages.js';
+import { accountPage, homePage } from './pages.js';
 
 const app = Fastify();
 
@@ -11,7 +11,7 @@ app.addHook('onClose', () => bff.close());
 app.get('/', async (request, reply) => {
   const { user } = await bff.session(request.raw);
   reply.type('text/html').header('cache-control', 'no-store');
-  return user ? homePage(user) : signedOutPage();
+  return homePage(user);
 });
 
 app.get('/account', async (request, reply) => {

@@ -1,6 +1,6 @@
 import { Hono } from 'hono';
 import { bff } from './bff.js';
-import { accountPage, homePage, signedOutPage } from './pages.js';
+import { accountPage, homePage } from './pages.js';
 
 export const app = new Hono();
 
@@ -13,7 +13,7 @@ app.use(async (c, next) => {
 app.get('/', async (c) => {
   const { user } = await bff.session(c.req.raw);
   c.header('cache-control', 'no-store');
-  return c.html(user ? homePage(user) : signedOutPage());
+  return c.html(homePage(user));
 });
 
 app.get('/account', async (c) => {

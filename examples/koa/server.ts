@@ -1,23 +1,6 @@
-import { randomBytes } from 'node:crypto';
-import { createBff } from 'cloakroom-bff/server';
-import { startTestProvider } from 'cloakroom-bff/testing';
 import Koa from 'koa';
 import session from 'koa-session';
-
-// So that this runs as it is. In production, give your own provider, secret, store and API.
-const provider = await startTestProvider();
-const secret = randomBytes(32).toString('base64url');
-const apiUrl = `${provider.config.issuer}/api`;
-const port = Number(process.env.PORT || 3000);
-const publicUrl = `http://127.0.0.1:${port}`;
-
-const bff = createBff({
-  publicUrl,
-  secrets: [secret],
-  providers: { main: provider.config },
-  apis: { '/api': { target: apiUrl } },
-  store: 'memory',
-});
+import { bff, port, provider, publicUrl, secret } from './bff.js';
 
 const app = new Koa({ keys: [secret] });
 

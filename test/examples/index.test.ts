@@ -11,6 +11,17 @@ test('the index gives a command for every example', () => {
   expect([...rows].map(([, name]) => name).sort()).toEqual(examples.sort());
 });
 
+test('the files that the index calls identical are', () => {
+  const [, section] = read('examples/README.md').split('\n## Files that examples share\n');
+  const rows = section.split('\n## ')[0].match(/(?<=\| )`.+`(?= +\|$)/gm);
+  expect(rows).not.toBeNull();
+  for (const row of rows) {
+    const [first, ...copies] = row.replaceAll('`', '').split(', ');
+    for (const copy of copies)
+      expect(read(`examples/${copy}`), copy).toBe(read(`examples/${first}`));
+  }
+});
+
 test.each(
   examples.map((name) => `examples/${name}/package-lock.json`).filter((file) => existsSync(file)),
 )('%s names no registry, and nothing that changes with this package', (file) => {
