@@ -1,5 +1,5 @@
-// Installs what the example in this folder needs, with a packed tarball in place of its link to this
-// repository: what a registry would give. That is not saved, so no lock file has to follow it.
+// Installs the dependencies of the example in this folder. Its link to this repository is replaced
+// by a packed tarball, as a registry would give. That is not saved, so no lock file changes.
 import { execSync } from 'node:child_process';
 import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -8,7 +8,7 @@ import { join } from 'node:path';
 const root = join(import.meta.dirname, '..');
 const copy = mkdtempSync(join(tmpdir(), 'cloakroom-'));
 try {
-  // Without its scripts, or packing would build dist/ afresh under whatever else is using it.
+  // Pack a copy with no scripts, or packing would rebuild dist/ while something else is using it.
   const { scripts, ...manifest } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
   writeFileSync(join(copy, 'package.json'), JSON.stringify(manifest));
   for (const path of manifest.files) {

@@ -1,5 +1,5 @@
 // Runs a command with the settings in its folder's .env. If there is no ISSUER, it starts a local
-// provider and passes that one's settings. So an example's own code is just what production runs.
+// provider and passes its settings instead. So an example's own code is just what production runs.
 import { spawn } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { existsSync } from 'node:fs';

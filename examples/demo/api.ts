@@ -33,12 +33,12 @@ export function createApi(issuer: string): Koa {
     ctx.body = { owner: ctx.state.token.sub, coats: COATS };
   });
 
-  // It is the BFF that keeps everyone but admins from this one.
+  // The BFF's `allow` rule keeps everyone but admins from this route.
   router.get('/admin/rail', (ctx) => {
     ctx.body = { hooksInUse: 41, unclaimed: ['One glove'] };
   });
 
-  // RFC 9470: a good token, but this wants a stronger and more recent sign-in.
+  // RFC 9470: even with a valid token, this route wants a stronger and more recent sign-in.
   router.get('/safe', (ctx) => {
     const { acr, auth_time } = ctx.state.token;
     if (acr === SAFE.acr && Date.now() / 1000 - Number(auth_time) < SAFE.seconds) {
@@ -49,7 +49,7 @@ export function createApi(issuer: string): Koa {
     }
   });
 
-  // Ends the token behind the BFF's back, so that the next call meets a real 401.
+  // Expires the token without telling the BFF, so that the next call gets a real 401.
   router.post('/expire-token', (ctx) => {
     expired.add(ctx.state.token.jti);
     ctx.status = 204;

@@ -1,6 +1,6 @@
 import { startDemo } from './demo.js';
 
-const USUAL_PORT = 3000;
+const DEFAULT_PORT = 3000;
 const isTaken = (error: unknown): boolean => (error as { code?: string }).code === 'EADDRINUSE';
 
 function fail(message: string): never {
@@ -13,7 +13,7 @@ if (PORT && !(/^\d+$/.test(PORT) && Number(PORT) < 65_536)) {
   fail('PORT must be a number from 0 to 65535.');
 }
 
-const demo = await startDemo(PORT ? Number(PORT) : USUAL_PORT).catch((error: unknown) => {
+const demo = await startDemo(PORT ? Number(PORT) : DEFAULT_PORT).catch((error: unknown) => {
   if (!isTaken(error)) throw error;
   return PORT ? fail(`Port ${PORT} is in use. Set PORT to another, or unset it.`) : startDemo(0);
 });

@@ -1,9 +1,9 @@
 import { startExample } from './app.js';
 
-const USUAL_PORT = 3000;
+const DEFAULT_PORT = 3000;
 const { PORT } = process.env;
 
-const { url } = await startExample(PORT ? Number(PORT) : USUAL_PORT).catch(
+const { url } = await startExample(PORT ? Number(PORT) : DEFAULT_PORT).catch(
   (error: NodeJS.ErrnoException) => {
     if (!PORT && error.code === 'EADDRINUSE') return startExample(0);
     console.error(`Cannot listen on that port. Set PORT to another. (${error.message})`);

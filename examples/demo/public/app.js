@@ -31,7 +31,7 @@ onClick('call', () => call('/api/coats'));
 onClick('open', () => call('/api/hours'));
 onClick('admin', () => call('/api/admin/rail'));
 
-// The API's challenge names the sign-in that it wants, in the words of the login's parameters.
+// The API's challenge names the sign-in that it wants, as parameters to pass to the login.
 onClick('safe', async () => {
   const challenge = (await call('/api/safe')).headers.get('www-authenticate') ?? '';
   const wanted = [...challenge.matchAll(/(acr_values|max_age)="(.*?)"/g)];

@@ -1,11 +1,11 @@
 /** Keeps a list of the user's sessions in `list`, each but this one with a way to sign it out. */
 export function showDevices(auth, list, onError) {
-  let turn = 0;
+  let latest = 0;
 
   async function update() {
-    const mine = ++turn;
+    const sequence = ++latest;
     const sessions = auth.state.status === 'signed-in' ? await auth.sessions() : [];
-    if (mine === turn) list.replaceChildren(...sessions.map(row));
+    if (sequence === latest) list.replaceChildren(...sessions.map(row));
   }
 
   function row({ id, current, kind, age }) {

@@ -1,6 +1,6 @@
 import { createBff } from 'cloakroom-bff/server';
 
-// None of these is needed to build. One that is missing later is named in the error.
+// The build needs none of these variables. At run time, the error names any that is missing.
 const env = process.env as Record<string, string>;
 
 export const bff = createBff({

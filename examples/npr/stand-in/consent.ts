@@ -1,7 +1,7 @@
 import type Router from '@koa/router';
 import escape from 'escape-html';
 import type { Context } from 'koa';
-import { demand, readForm, readParams } from './http.js';
+import { ensure, readForm, readParams } from './http.js';
 import { randomToken, type State } from './state.js';
 import { readScopes } from './tokens.js';
 
@@ -15,11 +15,11 @@ export function consentRoutes(router: Router, state: State): void {
     const { clientId, redirectUris } = state.settings;
     const query = readParams(ctx.querystring, AUTHORIZE);
     const { redirect_uri: redirectUri = '', email = 'demo@example.com' } = query;
-    demand(query.client_id === clientId, 401, 'Unknown client', 'error');
-    demand(redirectUris.includes(redirectUri), 400, 'redirect_uri is not registered');
-    demand(query.response_type === 'code', 400, 'response_type must be code');
-    demand(query.state, 400, 'state is required');
-    demand((query.prompt ?? 'login') === 'login', 400, 'prompt can only be login');
+    ensure(query.client_id === clientId, 401, 'Unknown client', 'error');
+    ensure(redirectUris.includes(redirectUri), 400, 'redirect_uri is not registered');
+    ensure(query.response_type === 'code', 400, 'response_type must be code');
+    ensure(query.state, 400, 'state is required');
+    ensure((query.prompt ?? 'login') === 'login', 400, 'prompt can only be login');
     const scopes = readScopes(query.scope);
     if (ctx.method !== 'POST') {
       return page(ctx, 'Sign in', `<p>Continue as ${escape(email)}?</p>${BUTTONS}`);

@@ -1,7 +1,7 @@
 import type { Context, Middleware } from 'koa';
 import type { Account, State } from './state.js';
 
-/** Thrown to answer with an error, which the server words as that API would. */
+/** Thrown to answer with an error, which is formatted as the API in question would format it. */
 export class Refusal extends Error {
   constructor(
     readonly status: number,
@@ -12,7 +12,7 @@ export class Refusal extends Error {
   }
 }
 
-export function demand(
+export function ensure(
   condition: unknown,
   ...refusal: ConstructorParameters<typeof Refusal>
 ): asserts condition {
@@ -23,18 +23,18 @@ export function demand(
 export function readParams(text: string, known: string[]): Record<string, string | undefined> {
   const params = new URLSearchParams(text);
   for (const name of params.keys()) {
-    demand(known.includes(name), 400, `Unknown parameter ${name}`);
-    demand(params.getAll(name).length === 1, 400, `Repeated parameter ${name}`);
+    ensure(known.includes(name), 400, `Unknown parameter ${name}`);
+    ensure(params.getAll(name).length === 1, 400, `Repeated parameter ${name}`);
   }
   return Object.fromEntries(params);
 }
 
 export function readForm(ctx: Context, known: string[]): Record<string, string | undefined> {
-  demand(ctx.is('urlencoded'), 400, 'The body must be a form');
+  ensure(ctx.is('urlencoded'), 400, 'The body must be a form');
   return readParams(ctx.state.body, known);
 }
 
-/** Whatever its content type, since NPR's own SDK labels JSON as text. */
+/** Reads the body as JSON whatever its content type, since NPR's own SDK labels JSON as text. */
 export function readJson(ctx: Context): unknown {
   try {
     return JSON.parse(ctx.state.body);
@@ -60,8 +60,8 @@ export function operation(
 ): Middleware {
   return (ctx) => {
     const pair = state.bearer(ctx.get('authorization'));
-    demand(pair?.account, 401, 'The access token is missing, expired or revoked');
-    demand(!scope || pair.scopes.includes(scope), 401, `The token lacks the scope ${scope}`);
+    ensure(pair?.account, 401, 'The access token is missing, expired or revoked');
+    ensure(!scope || pair.scopes.includes(scope), 401, `The token lacks the scope ${scope}`);
 
     const { dailyLimit } = state.settings;
     const remaining = dailyLimit - ++state.apiCalls;
@@ -70,7 +70,7 @@ export function operation(
       'x-ratelimit-remaining': `${Math.max(0, remaining)}`,
       'x-ratelimit-reset': '3600',
     });
-    demand(remaining >= 0, 429, 'The daily limit has been reached');
+    ensure(remaining >= 0, 429, 'The daily limit has been reached');
     ctx.body = answer(ctx, pair.account);
   };
 }

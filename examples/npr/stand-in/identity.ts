@@ -1,6 +1,6 @@
 import type Router from '@koa/router';
 import { SHOWS, STATIONS } from './content.js';
-import { demand, document, operation, readJson, readParams } from './http.js';
+import { document, ensure, operation, readJson, readParams } from './http.js';
 import { showAddress } from './listening.js';
 import type { Account, State } from './state.js';
 
@@ -30,7 +30,7 @@ export function identityRoutes(router: Router, state: State): void {
     change(201, (ctx, account) => {
       const ids = readJson(ctx);
       const station = Array.isArray(ids) && STATIONS.find(({ id }) => id === ids[0]);
-      demand(station, 400, 'The body must list the ids of stations, as numbers');
+      ensure(station, 400, 'The body must list the ids of stations, as numbers');
       account.stations = [...new Set([station.id, ...account.stations])];
     }),
   );
@@ -40,7 +40,7 @@ export function identityRoutes(router: Router, state: State): void {
     change(201, (ctx, account) => {
       const { id, following } = Object(readJson(ctx)) as Record<string, unknown>;
       const show = SHOWS.find((known) => known.id === Number(id));
-      demand(show && typeof following === 'boolean', 400, 'A known id and following are required');
+      ensure(show && typeof following === 'boolean', 400, 'A known id and following are required');
       if (following) account.following.add(show.id);
       else account.following.delete(show.id);
     }),
@@ -51,7 +51,7 @@ export function identityRoutes(router: Router, state: State): void {
     change(202, (ctx, account) => {
       const id = Number(readParams(ctx.querystring, ['temp_user']).temp_user);
       const guest = state.accounts.find((other) => other.guest && other.id === id);
-      demand(guest && !account.guest, 400, 'Only a listener can inherit, and only from a guest');
+      ensure(guest && !account.guest, 400, 'Only a listener can inherit, and only from a guest');
       account.ratings.push(...guest.ratings.splice(0));
     }),
   );
@@ -59,7 +59,7 @@ export function identityRoutes(router: Router, state: State): void {
   router.get(
     '/localactivation/v2/donate_email',
     operation(state, 'localactivation', (_ctx, account) => {
-      demand(!account.guest, 400, 'A guest has no email address');
+      ensure(!account.guest, 400, 'A guest has no email address');
       account.donationEmails++;
       return document('https://api.npr.org/localactivation/v2/donate_email');
     }),

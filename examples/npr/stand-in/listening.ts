@@ -1,6 +1,6 @@
 import type Router from '@koa/router';
 import { SHOWS, STORIES, type Show, type Station, type Story } from './content.js';
-import { demand, document, operation, readJson, readParams } from './http.js';
+import { document, ensure, operation, readJson, readParams } from './http.js';
 import type { Account, State } from './state.js';
 import { brandOf, findStation } from './stations.js';
 
@@ -36,12 +36,12 @@ export function listeningRoutes(router: Router, state: State): void {
     '/v2/ratings',
     operation(state, 'listening.write', (ctx, account) => {
       const { recommend, flow } = readParams(ctx.querystring, ['channel', 'recommend', 'flow']);
-      demand(!flow || ctx.querystring.endsWith(FLOW), 400, "The link's query was changed");
+      ensure(!flow || ctx.querystring.endsWith(FLOW), 400, "The link's query was changed");
       const ratings = readJson(ctx);
-      demand(Array.isArray(ratings), 400, 'The body must be a list of ratings');
+      ensure(Array.isArray(ratings), 400, 'The body must be a list of ratings');
       for (const field of [...RATING_FIELDS, UNKNOWN_FIELD]) {
         const present = ratings.every((rating) => field in Object(rating));
-        demand(present, 400, `A rating lacks its ${field}`);
+        ensure(present, 400, `A rating lacks its ${field}`);
       }
       account.ratings.push(...ratings);
       return list('/ratings', recommend === 'false' ? [] : upNext(account));
@@ -63,7 +63,7 @@ export function listeningRoutes(router: Router, state: State): void {
 
   get('/aggregation/:aggId/recommendations', ['startNum'], ({ aggId, startNum }) => {
     const show = SHOWS.find(({ id }) => `${id}` === aggId);
-    demand(show, 404, 'No such show');
+    ensure(show, 404, 'No such show');
     return showDocument(show, Number(startNum ?? 0));
   });
 
@@ -81,7 +81,7 @@ export function listeningRoutes(router: Router, state: State): void {
   );
 
   get('/search/recommendations', ['searchTerms'], ({ searchTerms: query }) => {
-    demand(query, 400, 'searchTerms is required');
+    ensure(query, 400, 'searchTerms is required');
     const matches = ({ title }: Show | Story) => title.toLowerCase().includes(query.toLowerCase());
     return document(`${API}/search/recommendations`, { query }, [
       ...SHOWS.filter(matches).map((show) => showDocument(show, 0)),
@@ -141,7 +141,7 @@ function showDocument(show: Show, start: number): object {
 
 function categoryDocument({ id }: Station, category: string | undefined): object {
   const stories = STORIES.filter(({ show }) => show.category === category);
-  demand(stories.length > 0, 404, 'No such category');
+  ensure(stories.length > 0, 404, 'No such category');
   const href = `${API}/organizations/${id}/categories/${category}/recommendations`;
   return document(href, { type: 'category', title: category }, stories.map(storyDocument));
 }

@@ -1,5 +1,5 @@
 import type Router from '@koa/router';
-import { demand, operation, readJson, readParams } from './http.js';
+import { ensure, operation, readJson, readParams } from './http.js';
 import type { State } from './state.js';
 
 export const ADS_PATH = '/v2/ads';
@@ -15,8 +15,8 @@ export function sponsorshipRoutes(router: Router, state: State): void {
         'forceResult',
         'adCount',
       ]);
-      demand(/^[1-5]$/.test(adCount), 400, 'adCount must be > 0 & < 6');
-      // Unless forced, the first call only sets NPR fetching.
+      ensure(/^[1-5]$/.test(adCount), 400, 'adCount must be > 0 & < 6');
+      // Unless forced, the first call only makes NPR start to fetch the ads.
       const ready = account.adsReady || forceResult === 'true';
       account.adsReady = true;
       ctx.status = ready ? 200 : 202;
@@ -31,7 +31,7 @@ export function sponsorshipRoutes(router: Router, state: State): void {
     operation(state, undefined, (ctx) => {
       const { items } = Object(readJson(ctx)) as Record<string, unknown>;
       const valid = Array.isArray(items) && items.every((item) => item?.attributes?.adId);
-      demand(valid, 400, 'Each item needs an adId');
+      ensure(valid, 400, 'Each item needs an adId');
       ctx.status = 204;
       return null;
     }),

@@ -8,7 +8,7 @@ export const SCOPES = [
   'listening.write',
   'localactivation',
 ];
-/** NPR's SDK tells a temporary user by an id from here up. */
+/** NPR's SDK treats an id of this number or above as a temporary user's. */
 const FIRST_GUEST_ID = 1_000_000_000;
 
 export interface Settings {
@@ -17,7 +17,7 @@ export interface Settings {
   redirectUris: string[];
   /** The grants that NPR has permitted this client, beyond those that every client has. */
   grants: string[];
-  /** NPR issues them only to clients that opt in. */
+  /** NPR issues refresh tokens only to clients that opt in. */
   refreshTokens: boolean;
   tokenSeconds: number;
   pollSeconds: number;
@@ -52,7 +52,7 @@ export interface DeviceLogin {
 
 export const randomToken = (): string => randomBytes(20).toString('hex');
 
-/** All that the stand-in remembers. Tests read it, and change it to set a scene. */
+/** All that the stand-in remembers. Tests read it, and change it to set up a case. */
 export class State {
   readonly accounts: Account[] = [];
   readonly pairs = new Set<Pair>();

@@ -1,6 +1,6 @@
 import type Router from '@koa/router';
 import { HOME_STATION, STATIONS, type Station } from './content.js';
-import { demand, document, operation, readParams } from './http.js';
+import { document, ensure, operation, readParams } from './http.js';
 import type { State } from './state.js';
 
 const API = 'https://station.api.npr.org/v3/stations';
@@ -22,7 +22,7 @@ export function stationRoutes(router: Router, state: State): void {
 
 export function findStation(wanted: string | undefined): Station {
   const station = STATIONS.find(({ id }) => `${id}` === wanted);
-  demand(station, 404, 'No such station');
+  ensure(station, 404, 'No such station');
   return station;
 }
 
@@ -31,9 +31,9 @@ export function brandOf({ name, call, frequency, tagline, city, state }: Station
 }
 
 function search({ q, city, state, lat, lon }: Record<string, string | undefined>): Station[] {
-  demand(!lat === !lon, 400, 'lat and lon come together');
-  demand(/^[a-z '.]*$/i.test(city ?? ''), 400, 'city has a character that is not allowed');
-  demand(/^([A-Z]{2})?$/.test(state ?? ''), 400, 'state must be two capitals');
+  ensure(!lat === !lon, 400, 'lat and lon come together');
+  ensure(/^[a-z '.]*$/i.test(city ?? ''), 400, 'city has a character that is not allowed');
+  ensure(/^([A-Z]{2})?$/.test(state ?? ''), 400, 'state must be two capitals');
   if (lat) {
     const distance = (to: Station) => Math.hypot(to.lat - Number(lat), to.lon - Number(lon));
     return STATIONS.toSorted((a, b) => distance(a) - distance(b));

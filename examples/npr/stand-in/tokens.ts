@@ -1,6 +1,6 @@
 import type Router from '@koa/router';
 import type { Context } from 'koa';
-import { demand, readForm } from './http.js';
+import { ensure, readForm } from './http.js';
 import { randomToken, SCOPES, type Pair, type State } from './state.js';
 
 type Form = Record<string, string | undefined>;
@@ -26,15 +26,15 @@ export function tokenRoutes(router: Router, state: State): void {
     const form = readForm(ctx, [...CLIENT, ...known]);
     const { clientId, clientSecret } = state.settings;
     const isClient = form.client_id === clientId && form.client_secret === clientSecret;
-    // As bare as the refusal of a dead refresh token: the status is all that NPR documents.
-    demand(isClient && !ctx.get('authorization'), 401, 'Unknown client', 'error');
+    // As for a dead refresh token, the error has no detail: NPR documents only the status.
+    ensure(isClient && !ctx.get('authorization'), 401, 'Unknown client', 'error');
     return form;
   }
 
   router.post('/v2/token', (ctx) => {
     const type = new URLSearchParams(ctx.state.body).get('grant_type') ?? '';
     const grant = [...OPEN_GRANTS, ...state.settings.grants].includes(type) && GRANTS[type];
-    demand(grant, 400, 'This client may not use that grant', 'unsupported_grant_type');
+    ensure(grant, 400, 'This client may not use that grant', 'unsupported_grant_type');
     const [params, issue] = grant;
     const pair = issue(state, readClientForm(ctx, ['grant_type', ...params]));
     ctx.body = {
@@ -63,10 +63,10 @@ export function tokenRoutes(router: Router, state: State): void {
 
   router.post('/v2/token/revoke', (ctx) => {
     const bearer = state.bearer(ctx.get('authorization'));
-    demand(bearer, 401, 'A client-credentials token is required', 'error');
-    demand(!bearer.account, 403, "A listener's token cannot revoke", 'error');
+    ensure(bearer, 401, 'A client-credentials token is required', 'error');
+    ensure(!bearer.account, 403, "A listener's token cannot revoke", 'error');
     const { token, token_type_hint: hint } = readForm(ctx, ['token', 'token_type_hint']);
-    demand(token, 400, 'token is required');
+    ensure(token, 400, 'token is required');
     const pair = state.find(hint === 'refresh_token' ? 'refreshToken' : 'accessToken', token);
     if (pair) state.pairs.delete(pair);
     ctx.body = {};
@@ -76,23 +76,23 @@ export function tokenRoutes(router: Router, state: State): void {
 export function readScopes(scope = '', allowed = SCOPES): string[] {
   const scopes = scope.split(' ');
   const valid = scopes.every((name) => allowed.includes(name));
-  demand(valid, 400, 'scope is missing or not allowed', 'invalid_scope');
+  ensure(valid, 400, 'scope is missing or not allowed', 'invalid_scope');
   return scopes;
 }
 
 function redeemCode(state: State, { code = '', redirect_uri }: Form): Pair {
   const login = state.codes.get(code);
   state.codes.delete(code);
-  demand(login && login.redirectUri === redirect_uri, 400, 'The code or redirect_uri is wrong');
+  ensure(login && login.redirectUri === redirect_uri, 400, 'The code or redirect_uri is wrong');
   return state.issue(state.listener, login.scopes);
 }
 
 function redeemDeviceCode(state: State, { code = '', scope }: Form): Pair {
   const scopes = readScopes(scope);
   const login = state.devices.get(code);
-  demand(login && login.expiresAt > Date.now(), 400, 'The code is unknown or has expired');
-  demand(login.answer, 401, 'The listener has not answered', 'authorization_pending');
-  demand(login.answer !== 'denied', 401, 'The listener said no', 'authorization_denied');
+  ensure(login && login.expiresAt > Date.now(), 400, 'The code is unknown or has expired');
+  ensure(login.answer, 401, 'The listener has not answered', 'authorization_pending');
+  ensure(login.answer !== 'denied', 401, 'The listener said no', 'authorization_denied');
   state.devices.delete(code);
   return state.issue(login.answer, scopes);
 }
@@ -100,7 +100,7 @@ function redeemDeviceCode(state: State, { code = '', scope }: Form): Pair {
 function refresh(state: State, { refresh_token = '', token_type_hint, scope }: Form): Pair {
   const isTradeIn = token_type_hint === 'access_token';
   const old = state.find(isTradeIn ? 'accessToken' : 'refreshToken', refresh_token);
-  demand(old?.account && (!isTradeIn || old.expiresAt === Infinity), 401, 'Unknown token', 'error');
+  ensure(old?.account && (!isTradeIn || old.expiresAt === Infinity), 401, 'Unknown token', 'error');
   const scopes = scope ? readScopes(scope, old.scopes) : old.scopes;
   state.pairs.delete(old);
   return state.issue(old.account, scopes);
@@ -112,6 +112,6 @@ function createGuest(state: State, { scope }: Form): Pair {
 
 /** Believes any token that starts with the service's name. */
 function trustThirdParty(state: State, { service, token, scope }: Form): Pair {
-  demand(service && token?.startsWith(service), 401, 'The service refused the token', 'error');
+  ensure(service && token?.startsWith(service), 401, 'The service refused the token', 'error');
   return state.issue(state.listener, readScopes(scope));
 }
