@@ -1,5 +1,5 @@
 import { fill, formatTime, type DeviceWidgetStrings } from './strings.js';
-import { ALERT, part, restyle } from './styles.js';
+import { ALERT, part, style } from './styles.js';
 
 export interface Countdown {
   node: HTMLElement;
@@ -23,7 +23,7 @@ export function createCountdown(strings: DeviceWidgetStrings): Countdown {
     stop,
     update(reconnecting, expiresIn) {
       stop();
-      restyle(node, 'countdown', reconnecting ? ALERT : '');
+      style(node, 'countdown', reconnecting ? ALERT : '');
       if (reconnecting) return void (node.textContent = strings.reconnecting);
       if (expiresIn !== undefined) endsAt = performance.now() + expiresIn * 1000;
       timer = setInterval(tick, 250);

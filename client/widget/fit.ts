@@ -1,5 +1,5 @@
 import type { Screen } from './screens.js';
-import { restyle, UNIT } from './styles.js';
+import { style, UNIT } from './styles.js';
 
 /** Televisions may crop a twentieth of the picture at each edge. */
 const OVERSCAN = 0.05;
@@ -24,7 +24,7 @@ export function fit(root: HTMLElement, screen: Screen, fill: boolean): void {
   const scrolled = scrollY;
   // With the screen out of the flow, the root's height is only what the element offers.
   screen.node.style.position = 'absolute';
-  restyle(root, 'device', `;height:100%${fill ? ';position:fixed;top:0;left:0;width:100%' : ''}`);
+  style(root, 'device', `;height:100%${fill ? ';position:fixed;top:0;left:0;width:100%' : ''}`);
   const width = root.clientWidth;
   const ownHeight = root.clientHeight;
   screen.node.style.position = '';

@@ -1,7 +1,7 @@
 import { generate } from 'lean-qr/nano';
 import type { DeviceCode } from '../../shared/wire.js';
 import type { DeviceWidgetStrings } from './strings.js';
-import { part, restyle, units } from './styles.js';
+import { part, style, units } from './styles.js';
 
 const SVG = 'http://www.w3.org/2000/svg';
 const HEADING = { role: 'heading', 'aria-level': '2' };
@@ -30,7 +30,7 @@ export interface Screen {
 
 function icon(name: Notice): SVGElement {
   const svg = document.createElementNS(SVG, 'svg');
-  restyle(svg, 'icon');
+  style(svg, 'icon');
   svg.setAttribute('viewBox', '0 0 40 40');
   svg.setAttribute('aria-hidden', 'true');
   svg.appendChild(document.createElementNS(SVG, 'path')).setAttribute('d', ICONS[name]);
@@ -87,13 +87,9 @@ export function codeScreen(
     node,
     speech: `${strings.visit} ${address}\n${strings.enter} ${spelled}\n${strings.warning}`,
     arrange(wide) {
-      restyle(node, 'screen', wide ? '' : ';flex-direction:column;text-align:center');
-      restyle(column, 'column', wide ? ';flex:1' : '');
-      restyle(
-        aside,
-        'aside',
-        wide ? `;width:${units(13)};margin:0 ${units(1)}` : ';margin-top:1em',
-      );
+      style(node, 'screen', wide ? '' : ';flex-direction:column;text-align:center');
+      style(column, 'column', wide ? ';flex:1' : '');
+      style(aside, 'aside', wide ? `;width:${units(13)};margin:0 ${units(1)}` : ';margin-top:1em');
     },
   };
 }

@@ -38,7 +38,7 @@ const FOCUSED = `;background:${TEXT};color:${PANEL};box-shadow:0 0 0 .14em ${BAC
 export type Part = keyof typeof STYLES;
 
 /** Sets styles through the CSSOM, which a Content-Security-Policy allows, unlike a style sheet. */
-export function restyle(node: HTMLElement | SVGElement, name: Part, extra = ''): void {
+export function style(node: HTMLElement | SVGElement, name: Part, extra = ''): void {
   node.setAttribute('class', `cloakroom-${name}`);
   node.style.cssText = STYLES[name] + extra;
 }
@@ -51,7 +51,7 @@ export function part(
   tag = 'div',
 ): HTMLElement {
   const node = document.createElement(tag);
-  restyle(node, name);
+  style(node, name);
   for (const key in attributes) node.setAttribute(key, attributes[key] as string);
   for (const child of children) {
     if (child) node.appendChild(typeof child === 'string' ? document.createTextNode(child) : child);
@@ -62,7 +62,7 @@ export function part(
 export function button(label: string, press: () => void): HTMLElement {
   const node = part('button', [label], { type: 'button' }, 'button');
   node.onclick = press;
-  node.onfocus = () => restyle(node, 'button', FOCUSED);
-  node.onblur = () => restyle(node, 'button');
+  node.onfocus = () => style(node, 'button', FOCUSED);
+  node.onblur = () => style(node, 'button');
   return node;
 }

@@ -62,10 +62,9 @@ async function checkKeys({ send }: AuthServer, url: string): Promise<CheckResult
   try {
     const { status, body } = await send({ label: 'The key set', url });
     if (status === 200 && isJson(body) && Array.isArray(body.keys)) return ok('Read its keys.');
-    const hint = 'Set "endpoints.jwks" to the address of its JSON Web Key Set.';
     return fail(
       `The key set answered ${status} and no keys, so ID tokens cannot be checked.`,
-      hint,
+      'Set "endpoints.jwks" to the address of its JSON Web Key Set.',
     );
   } catch (error) {
     return failure(error);

@@ -2,15 +2,13 @@ import type { Bff } from '../bff.js';
 import type { Site } from '../config/site.js';
 import { isLoopback } from './loopback.js';
 
+type Handler = Bff['handler'];
+
 /**
  * A browser treats `localhost` and `127.0.0.1` as two sites, and has the cookie only for the host
  * of `publicUrl`. So a page that is opened under the other name is redirected to that host.
  */
-export function withCanonicalHost(
-  site: Site,
-  url: string,
-  handler: Bff['handler'],
-): Bff['handler'] {
+export function withCanonicalHost(site: Site, url: string, handler: Handler): Handler {
   const { protocol, port } = new URL(url);
   // Another port means a proxy in front, which chooses the Host header itself.
   if (new URL(site.origin).port !== port) return handler;

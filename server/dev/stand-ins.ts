@@ -19,11 +19,7 @@ export const KEPT_SETTINGS = [
   ...['identity', 'exposeToken', 'dpop', 'responseMode', 'deviceLogin'],
 ];
 
-export function localProvider(
-  name: string,
-  real: unknown,
-  { issuer, secret }: LocalIssuer,
-): unknown {
+export function localProvider(name: string, real: unknown, local: LocalIssuer): unknown {
   if (!isJson(real)) return real;
   const preset: Preset | undefined = own(presets, String(real.preset));
   const key = (isJson(real.dialect) && real.dialect.key) || preset?.dialect?.key;
@@ -38,7 +34,7 @@ export function localProvider(
 
   if (isJson(key) && !key.returnedAs) {
     const anyKey = { key: { fields: key.fields, check: '/' } };
-    return { ...kept, dialect: anyKey, endpoints: { api: issuer + OPEN_API_PATH } };
+    return { ...kept, dialect: anyKey, endpoints: { api: local.issuer + OPEN_API_PATH } };
   }
   const scopes = real.scopes ?? preset?.scopes?.filter((scope) => !scope.includes('{'));
   return {
@@ -47,9 +43,9 @@ export function localProvider(
     params: localParams(real.params),
     // The local provider gives claims in an ID token, even if the real one uses a profile call.
     scopes: Array.isArray(scopes) ? [...new Set(['openid', ...scopes])] : scopes,
-    issuer,
+    issuer: local.issuer,
     clientId: name,
-    clientSecret: secret,
+    clientSecret: local.secret,
   };
 }
 
