@@ -31,7 +31,7 @@ export function directSenders(
   // Any change of state (a logout, a refresh, another user) drops the cached tokens.
   holder.subscribe(() => cache.clear());
 
-  /** Cached by the user in `shown`, so a call made for an earlier user gets no later user's token. */
+  /** Cached per user in `shown`, so an earlier user's call never gets a later user's token. */
   function tokenFor(shown: AuthState, provider?: string): Promise<CachedToken> {
     const key = JSON.stringify([provider, shown.connections]);
     const cached = cache.get(key);
