@@ -7,9 +7,8 @@ const TTL_MS = 30 * 86_400_000;
 const ANY_APP = 'seen';
 
 /**
- * The events that this app has handled. Apps may share a store, so an event's value lists the ids
- * of the apps that have seen it. An app has an id for each of its secrets, and is also linked to
- * the ids of any secrets that those were once configured beside.
+ * The events that this app has handled. Apps may share a store, so an event's value lists the apps
+ * that saw it. An app is identified by its secrets, and by any secret once listed beside them.
  */
 export class SeenEvents {
   readonly #ids: string[];
