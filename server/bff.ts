@@ -106,7 +106,7 @@ export function createBff(config: BffConfig): Bff {
         const { storage, leases, monitor } = core;
         return webhookReceiver({ secrets, store: storage.store, leases, monitor }, options, handle);
       });
-      if (parts.made) receiver.get();
+      if (parts.value) receiver.get();
       return (ctx) => takeOver(ctx, receiver.get());
     },
 
@@ -116,6 +116,6 @@ export function createBff(config: BffConfig): Bff {
       return () => (stop ?? forget)();
     },
 
-    close: async () => (closing ??= parts.made?.http.close()),
+    close: async () => (closing ??= parts.value?.http.close()),
   };
 }

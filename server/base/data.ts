@@ -58,7 +58,7 @@ export function formEncode(value: string): string {
 }
 
 /** A JWT's claims, unverified, for comparison only. Empty if the token is not a JWT. */
-export function peek(token: string | undefined): Json {
+export function unverifiedClaims(token: string | undefined): Json {
   try {
     const claims: unknown = JSON.parse(
       Buffer.from(token?.split('.')[1] ?? '', 'base64url').toString(),

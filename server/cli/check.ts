@@ -8,7 +8,7 @@ import { checkProvider } from './check-provider.js';
 import { fail, note, ok, warn, type CheckResult } from './check-result.js';
 import { checkStore } from './check-store.js';
 import { resolveStaticFiles } from './static.js';
-import { CONFIG_OPTION, Failure } from './usage.js';
+import { CommandError, CONFIG_OPTION } from './usage.js';
 
 export async function check(args: string[]): Promise<void> {
   const { values } = parseArgs({ args, options: { config: CONFIG_OPTION } });
@@ -36,7 +36,7 @@ export async function check(args: string[]): Promise<void> {
       if (level === 'fail') failures++;
     }
   }
-  if (failures > 0) throw new Failure(`\n${failures} of the checks failed.`);
+  if (failures > 0) throw new CommandError(`\n${failures} of the checks failed.`);
   console.log('\nReady to serve.');
 }
 

@@ -10,7 +10,7 @@ import { siteOf } from '../config/site.js';
 import { appendLines, readText } from '../config/text.js';
 import { callbackUrlOf } from './callback.js';
 import { initialConfig, SECRET_VARIABLE, type InitialConfig } from './initial-config.js';
-import { CONFIG_OPTION, Failure, UsageError } from './usage.js';
+import { CommandError, CONFIG_OPTION, UsageError } from './usage.js';
 
 const OPTIONS = {
   config: CONFIG_OPTION,
@@ -25,13 +25,13 @@ const OPTIONS = {
 
 export function init(args: string[]): void {
   const { file, json, config, missing } = plan(args);
-  if (existsSync(file)) throw new Failure(`${file} already exists. Nothing was changed.`);
+  if (existsSync(file)) throw new CommandError(`${file} already exists. Nothing was changed.`);
   const folder = dirname(file);
   const envFile = join(folder, '.env');
   const saved = parseDotenv(envFile, readText(envFile) ?? '');
   if (!saved[SECRET_VARIABLE] && isTracked(envFile)) {
     const hint = `Run "git rm --cached ${envFile}" first. Nothing was changed.`;
-    throw new Failure(`Git tracks ${envFile}, so a secret in it would be committed. ${hint}`);
+    throw new CommandError(`Git tracks ${envFile}, so a secret in it would be committed. ${hint}`);
   }
 
   // The config comes last, so that a run that fails half-way can be repeated.

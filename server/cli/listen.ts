@@ -7,7 +7,7 @@ import { createLogger, type Logger } from '../base/logger.js';
 import type { Address } from '../config/load.js';
 import { replyOn } from '../proxy/websocket.js';
 import { answerClientError, MAX_HEAD_BYTES } from './client-error.js';
-import { Failure } from './usage.js';
+import { CommandError } from './usage.js';
 
 export interface Listener {
   readonly url: string;
@@ -50,7 +50,7 @@ export async function listen(
   });
 
   await once(server.listen(address), 'listening').catch((error) => {
-    throw new Failure(explainListenError(error, address));
+    throw new CommandError(explainListenError(error, address));
   });
 
   return {

@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module';
 import { CloakroomError } from '../../shared/errors.js';
-import { Failure, HELP, UsageError } from './usage.js';
+import { CommandError, HELP, UsageError } from './usage.js';
 
 // Loaded on demand, so that --help and --version answer at once.
 const COMMANDS: Record<string, (args: string[]) => Promise<void>> = {
@@ -42,7 +42,11 @@ try {
   if (isUsageError(error)) {
     console.error(`${error.message}\nRun "cloakroom-bff --help" for usage.`);
     process.exitCode = 2;
-  } else if (error instanceof Failure || error instanceof CloakroomError || isSystemError(error)) {
+  } else if (
+    error instanceof CommandError ||
+    error instanceof CloakroomError ||
+    isSystemError(error)
+  ) {
     console.error(error.message);
     process.exitCode = 1;
   } else {

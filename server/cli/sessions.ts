@@ -4,7 +4,7 @@ import { assemble, type Core } from '../assemble.js';
 import { loadConfig } from '../config/load.js';
 import { publicIdOf } from '../flows/logout/user-sessions.js';
 import type { Provider } from '../oauth/types.js';
-import { CONFIG_OPTION, Failure, UsageError } from './usage.js';
+import { CommandError, CONFIG_OPTION, UsageError } from './usage.js';
 
 const USAGE = 'Use "sessions list SUB", "sessions end SUB" or "sessions end SUB ID".';
 const UNITS = [
@@ -27,7 +27,7 @@ export async function sessions(args: string[]): Promise<void> {
 
   const { config } = loadConfig(values.config);
   if (config.store === 'memory' || config.store === 'cookie') {
-    throw new Failure(
+    throw new CommandError(
       `With store "${config.store}", no other process can reach the sessions. Set store to "file:DIR" or a Redis URL.`,
     );
   }
@@ -66,7 +66,7 @@ async function end(
   if (id === undefined) return logouts.endSessions(provider, { sub }, 'host');
   const meant = (await userSessions.of(provider, sub)).find((found) => publicIdOf(found) === id);
   if (!meant)
-    throw new Failure('This user has no session with that ID. "sessions list" shows theirs.');
+    throw new CommandError('This user has no session with that ID. "sessions list" shows theirs.');
   await logouts.disconnect(meant, { reason: 'host' });
   return 1;
 }

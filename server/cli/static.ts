@@ -7,7 +7,7 @@ import type { LoadedConfig } from '../config/load.js';
 import { covers, isSecretFile } from '../config/secret-paths.js';
 import { siteOf } from '../config/site.js';
 import { ProtectedPaths } from '../routes/protect/paths.js';
-import { Failure } from './usage.js';
+import { CommandError } from './usage.js';
 
 interface StaticFiles {
   root: string;
@@ -22,12 +22,14 @@ export function resolveStaticFiles({ config, secretPaths }: LoadedConfig): Stati
   const root = config.static;
   if (!root) return undefined;
   if (!statSync(root, { throwIfNoEntry: false })?.isDirectory()) {
-    throw new Failure(
+    throw new CommandError(
       `static: there is no folder at ${root}. Build the site, or correct the path.`,
     );
   }
   if (secretPaths.some((path) => covers(path, root))) {
-    throw new Failure(`static: ${root} is in the store's folder. Give the store one of its own.`);
+    throw new CommandError(
+      `static: ${root} is in the store's folder. Give the store one of its own.`,
+    );
   }
   const { subPath } = siteOf(config);
   const protectedPaths = new ProtectedPaths(config.protect, subPath);

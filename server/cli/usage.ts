@@ -1,8 +1,8 @@
 /** A failure that the message fully explains, so no stack trace is printed. Exit code 1. */
-export class Failure extends Error {}
+export class CommandError extends Error {}
 
 /** The command line itself is wrong. Exit code 2. */
-export class UsageError extends Failure {}
+export class UsageError extends CommandError {}
 
 export const CONFIG_OPTION = { type: 'string', short: 'c', default: 'cloakroom.json' } as const;
 

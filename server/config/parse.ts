@@ -6,9 +6,9 @@ import { apiConflicts } from './api.js';
 import { isInsecure } from './fields.js';
 import {
   configError,
+  errorMap,
   problemsOf,
   providerChoice,
-  wording,
   type ConfigProblem,
 } from './problems.js';
 import { providerAddresses, providerSchema } from './provider.js';
@@ -21,7 +21,7 @@ import { resolveSetup } from './setup.js';
  * `known` are the problems found in reading its file. Further problems at the same places are left out.
  */
 export function parseConfig(input: unknown, known: ConfigProblem[] = []): Config {
-  const result = configSchema.safeParse(input, { error: wording });
+  const result = configSchema.safeParse(input, { error: errorMap });
   const found = [
     ...(result.error?.issues.flatMap((issue) => problemsOf(issue)) ?? []),
     ...conflicts(asObject(input)),

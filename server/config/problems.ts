@@ -17,13 +17,13 @@ export function configError(problems: ConfigProblem[]): CloakroomError {
 
 /** Checks options that are given in code. Throws `invalid_config`, worded as for a config. */
 export function parseWith<T>(schema: z.ZodType<T>, input: unknown): T {
-  const result = schema.safeParse(input, { error: wording });
+  const result = schema.safeParse(input, { error: errorMap });
   if (result.success) return result.data;
   throw configError(result.error.issues.flatMap((issue) => problemsOf(issue)));
 }
 
 /** Rewords zod's issues for the person who wrote the file. Messages in the schema take priority. */
-export const wording: z.core.$ZodErrorMap = (issue) => {
+export const errorMap: z.core.$ZodErrorMap = (issue) => {
   if (issue.code === 'invalid_type') {
     const expected = issue.expected === 'record' ? 'object' : issue.expected;
     return issue.input === undefined ? 'is required' : `must be of type ${expected}`;

@@ -52,7 +52,7 @@ export class RequestContexts {
     const { sessions, providers } = this.parts;
     for (const ticket of tickets) {
       const session = await sessions.read(ticket);
-      if (providers.connectedIn(session?.connections).length > 0) return { ...context, ticket };
+      if (providers.connectionsOf(session?.connections).length > 0) return { ...context, ticket };
     }
     return context;
   }

@@ -1,6 +1,6 @@
 // Turns a provider's claims into the `user` that a page sees.
 import type { User } from '../../shared/wire.js';
-import { asText, isJson, own, peek, pick, union, type Json } from '../base/data.js';
+import { asText, isJson, own, pick, union, unverifiedClaims, type Json } from '../base/data.js';
 import { secretsOf, type Grant, type Tokens } from '../base/grant.js';
 import type { Dialect } from '../presets/dialect.js';
 import type { Claims, WatchedClaims } from './types.js';
@@ -72,7 +72,7 @@ export function toUser(claims: Json, sub: string): User {
  * (OpenID Connect Core, 12.2), so a missing claim is only marked as unsure. A claim that access
  * depends on and that only the profile has is marked as unsure too.
  */
-export function followClaims(
+export function mergeRefreshedClaims(
   { user, unsureClaims = [], idOnlyClaims, profileUnread, tokens: old }: Grant,
   tokens: Tokens,
   watched: WatchedClaims,
@@ -106,7 +106,7 @@ export function followClaims(
 }
 
 /** The reason why a claim that access depends on may be out of date, if there is a reason. */
-export function doubtAbout(
+export function staleClaimReason(
   { user, unsureClaims = [], idOnlyClaims, tokens }: Grant,
   watched: WatchedClaims,
   dialect: Dialect,
@@ -160,5 +160,5 @@ function describesPerson(claims: Json): boolean {
 }
 
 function idClaimsOf(tokens: Tokens, dialect: Dialect): Json {
-  return personalClaims(peek(tokens.idToken), tokens, dialect);
+  return personalClaims(unverifiedClaims(tokens.idToken), tokens, dialect);
 }

@@ -3,6 +3,7 @@ import { fill } from '../base/data.js';
 import type { Setup } from '../config/setup.js';
 import { isRefusal, throwBlockedAsOutage } from './dialects/refusal.js';
 import { keyFlows } from './key-service.js';
+import { awaitLateProfile } from './late-profile.js';
 import { AppToken } from './protocol/app-token.js';
 import { AuthServer } from './protocol/auth-server.js';
 import { finishCodeFlow } from './protocol/code-flow.js';
@@ -11,13 +12,12 @@ import { pollDevice, startDevice } from './protocol/device-flow.js';
 import { completeGrant } from './protocol/grant.js';
 import { startCodeFlow } from './protocol/login-request.js';
 import { logoutUrl } from './protocol/logout.js';
-import { settleClaims } from './protocol/profile.js';
+import { confirmClaims } from './protocol/profile.js';
 import { refresh } from './protocol/refresh.js';
 import { callResource } from './protocol/resource.js';
 import { revokeAll } from './protocol/revocation.js';
 import { verifyLogoutToken } from './protocol/signed-tokens.js';
 import type { Flows, ProviderLimits } from './types.js';
-import { wholeGrant } from './whole-grant.js';
 
 export function createFlows(name: string, setup: Setup, limits: ProviderLimits): Flows {
   const server = new AuthServer(name, setup, limits);
@@ -39,10 +39,10 @@ function oauthFlows(server: AuthServer): Flows {
     connect: (fields, caller) => connectByGrant(server, fields, caller),
     identify: async (tokens) =>
       completeGrant(server, { tokens: { ...tokens, scopes: await server.scopes() } }).then(
-        wholeGrant,
+        awaitLateProfile,
       ),
     refresh: ({ tokens }, caller, audience) => refresh(server, app, tokens, { caller, audience }),
-    settleClaims: (grant, justIssued) => settleClaims(server, grant, justIssued),
+    confirmClaims: (grant, justIssued) => confirmClaims(server, grant, justIssued),
     revoke: (tokens, onProgress) => revokeAll(server, app, tokens, { onProgress }),
     verifyLogoutToken: (token) => verifyLogoutToken(server, token),
     logoutUrl: (tokens, returnTo) => logoutUrl(server, tokens, returnTo),
@@ -52,7 +52,7 @@ function oauthFlows(server: AuthServer): Flows {
       const credential = await server.credentialFor(tokens, call);
       return {
         ...credential,
-        refused: (headers) => credential.refused?.(headers) || app.discard(tokens),
+        onUnauthorized: (headers) => credential.onUnauthorized?.(headers) || app.discard(tokens),
       };
     },
 

@@ -72,7 +72,7 @@ export function keyFlows(server: AuthServer, key: KeyDialect): Flows {
       Promise.reject(
         new CloakroomError('login_required', `A key for "${name}" cannot be renewed.`),
       ),
-    settleClaims: () => Promise.resolve({}),
+    confirmClaims: () => Promise.resolve({}),
     // The key is the user's own, and may be in use elsewhere.
     revoke: () => Promise.resolve(),
     logoutUrl: () => Promise.resolve(undefined),

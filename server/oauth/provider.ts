@@ -50,9 +50,9 @@ export function createProvider(
     redirectUri,
     apis: mapValues(apis, (address) => toInternal(setup.origins, address)),
 
-    issued: (grant) => isIssuedTo(registration, grant, setup),
-    refusalIn: (response) => callbackRefusal(name, setup, response),
-    misdirected: (accessToken, audience) => isMisdirected(accessToken, audience, setup),
+    isIssuerOf: (grant) => isIssuedTo(registration, grant, setup),
+    callbackError: (response) => callbackRefusal(name, setup, response),
+    isForOtherAudience: (accessToken, audience) => isMisdirected(accessToken, audience, setup),
     isForAnApi: (grant) => isForAnApi(grant, setup),
     canRefresh: (tokens) => !dialect.key && tokens.refreshToken !== undefined,
     credential({ tokens, tenants, tenant }, call) {
@@ -71,7 +71,7 @@ export function createProvider(
     pollDevice: flow('pollDevice'),
     connect: flow('connect'),
     refresh: flow('refresh'),
-    settleClaims: flow('settleClaims'),
+    confirmClaims: flow('confirmClaims'),
     revoke: flow('revoke'),
     logoutUrl: flow('logoutUrl'),
     verifyLogoutToken: flow('verifyLogoutToken'),

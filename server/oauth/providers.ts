@@ -29,13 +29,13 @@ export class Providers {
   }
 
   /** Pairs each grant with its provider, in config order, if that provider issued the grant. */
-  connectedIn<T extends Grant>(
+  connectionsOf<T extends Grant>(
     grants: Record<string, T> = {},
   ): { provider: Provider; connection: T }[] {
     const pairs = [];
     for (const provider of this.all) {
       const connection = grants[provider.name];
-      if (connection && provider.issued(connection)) pairs.push({ provider, connection });
+      if (connection && provider.isIssuerOf(connection)) pairs.push({ provider, connection });
     }
     return pairs;
   }

@@ -1,5 +1,5 @@
 // Tokens belong to an issuer and a client, whatever name the configuration gives the provider.
-import { peek, withoutUndefined } from '../base/data.js';
+import { unverifiedClaims, withoutUndefined } from '../base/data.js';
 import type { ClientRegistration, Grant } from '../base/grant.js';
 import { toPublic } from '../config/internal-url.js';
 import type { Setup } from '../config/setup.js';
@@ -25,7 +25,7 @@ export function isIssuedTo(
     if (parties.clientId !== ours.clientId) return false;
     return isSameServer(parties, ours) || isSameServer(withPublicOrigins(parties, setup), ours);
   }
-  const { iss, aud } = peek(tokens.idToken);
+  const { iss, aud } = unverifiedClaims(tokens.idToken);
   if (typeof iss !== 'string') return true;
   return [aud].flat().includes(ours.clientId) && mayBeIssuer(toPublic(setup.origins, iss), setup);
 }

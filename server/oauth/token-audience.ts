@@ -1,4 +1,4 @@
-import { peek } from '../base/data.js';
+import { unverifiedClaims } from '../base/data.js';
 import type { Grant } from '../base/grant.js';
 import type { Audience } from '../config/api.js';
 import type { Setup } from '../config/setup.js';
@@ -12,7 +12,7 @@ export function isMisdirected(
   wanted: Audience,
   { audiences, params }: Setup,
 ): boolean {
-  const stated = [peek(accessToken).aud].flat();
+  const stated = [unverifiedClaims(accessToken).aud].flat();
   const isFor = (audience: Partial<Audience>): boolean =>
     namesOf(audience).some((name) => stated.includes(name));
   return namesOf(wanted).length > 0 && !isFor(wanted) && [params, ...audiences].some(isFor);
@@ -30,7 +30,9 @@ export function isForAnApi(
   const apis = [...audiences.flatMap(namesOf), ...(resources ?? [])];
   // Auth0 adds its own userinfo address to any token's audience.
   const userinfo = URL.parse('/userinfo', issuer)?.href;
-  const stated = [peek(tokens.accessToken).aud ?? []].flat().filter((name) => name !== userinfo);
+  const stated = [unverifiedClaims(tokens.accessToken).aud ?? []]
+    .flat()
+    .filter((name) => name !== userinfo);
   if (stated.length > 0) return stated.every((name) => apis.includes(name) && !own.includes(name));
 
   // An opaque token is the provider's own only if it has `openid` and userinfo accepted it.

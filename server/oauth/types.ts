@@ -59,13 +59,13 @@ export interface NewGrant extends Grant {
     /** The profile endpoint refused the token, which may be for another audience. */
     tokenRefused?: boolean;
     /** Claims that the ID token only points to (OpenID Connect Core, 5.6.2). */
-    elsewhere: string[];
+    distributedClaims: string[];
     /** A profile that is still being fetched. The promise never rejects. */
-    late?: Promise<Profile>;
+    pendingProfile?: Promise<Profile>;
   };
 }
 
-export type DeviceAnswer =
+export type DevicePollResult =
   | { status: 'approved'; grant: NewGrant }
   | { status: 'slow_down'; interval?: number }
   | { status: 'pending' | 'denied' | 'expired' };
@@ -97,7 +97,7 @@ export interface Credential {
   /** Where this connection's API is, in place of the origin that the call was addressed to. */
   origin?: string;
   /** Called on a 401. True means that a new credential, without a refresh, may succeed. */
-  refused?(headers: IncomingHttpHeaders): boolean;
+  onUnauthorized?(headers: IncomingHttpHeaders): boolean;
 }
 
 /**
@@ -124,7 +124,7 @@ export interface Provider {
   readonly apis: Record<string, string>;
 
   /** Whether this issuer gave the grant to this client. Other tokens must not be sent here. */
-  issued(grant: Pick<Grant, 'parties' | 'tokens'>): boolean;
+  isIssuerOf(grant: Pick<Grant, 'parties' | 'tokens'>): boolean;
 
   startLogin(request: LoginRequest & LoginOptions): Promise<LoginRedirect>;
   /** Throws `access_denied` when the user said no, and `invalid_callback` for a forged reply. */
@@ -132,11 +132,11 @@ export interface Provider {
     request: LoginRequest & { proof: LoginProof; response: URLSearchParams; caller: Caller },
   ): Promise<NewGrant>;
   /** The error that a callback reports, with its hint. Validates nothing and redeems nothing. */
-  refusalIn(response: URLSearchParams): CloakroomError | undefined;
+  callbackError(response: URLSearchParams): CloakroomError | undefined;
 
   startDevice(caller: Caller): Promise<DeviceAuthorization>;
   /** Polls once. The caller paces the polls. */
-  pollDevice(deviceCode: string, caller: Caller): Promise<DeviceAnswer>;
+  pollDevice(deviceCode: string, caller: Caller): Promise<DevicePollResult>;
 
   /** Tests the user's fields against the service. Throws `invalid_key` if they are refused. */
   connect(fields: Record<string, unknown>, caller: Caller): Promise<Grant>;
@@ -153,14 +153,14 @@ export interface Provider {
    */
   refresh(grant: Grant, caller: Caller, audience?: Audience): Promise<Tokens>;
   /** Whether a token that was requested for `audience` says that it is for another audience. */
-  misdirected(accessToken: string, audience: Audience): boolean;
+  isForOtherAudience(accessToken: string, audience: Audience): boolean;
   /** Whether the login's own token may be meant for an API that should get a separate token. */
   isForAnApi(grant: Grant): boolean;
   /**
    * Checks the unsure claims against the profile, and throws if it gives no answer. A refusal
    * counts as an answer only if the token was `justIssued`, since an older one may have expired.
    */
-  settleClaims(grant: Grant, justIssued: boolean): Promise<Claims>;
+  confirmClaims(grant: Grant, justIssued: boolean): Promise<Claims>;
   /**
    * Does nothing if the provider has no revocation. It may take several calls: after each,
    * `onProgress` gets the remaining tokens, which any retry must use instead.
@@ -191,7 +191,7 @@ export type Flows = Pick<
   | 'inherit'
   | 'identify'
   | 'refresh'
-  | 'settleClaims'
+  | 'confirmClaims'
   | 'revoke'
   | 'logoutUrl'
   | 'verifyLogoutToken'

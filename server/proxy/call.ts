@@ -101,7 +101,7 @@ export class ProxiedCall implements RelayHooks {
     }
 
     if (status === 401 && !wantsMore(incoming['www-authenticate'])) {
-      const canRetry = credential?.refused?.(incoming) && !this.#repeated;
+      const canRetry = credential?.onUnauthorized?.(incoming) && !this.#repeated;
       if (canRetry && !hasBody(req)) {
         this.#repeated = true;
         void this.#send();

@@ -145,8 +145,8 @@ describe('the app credential', () => {
 
   test('is replaced when the API refuses it, but not again at once', async () => {
     const { idp, provider } = await setUp();
-    expect((await provider.appCredential(apiCall)).refused?.({})).toBe(true);
-    expect((await provider.appCredential(apiCall)).refused?.({})).toBe(false);
+    expect((await provider.appCredential(apiCall)).onUnauthorized?.({})).toBe(true);
+    expect((await provider.appCredential(apiCall)).onUnauthorized?.({})).toBe(false);
     await provider.appCredential(apiCall);
     expect(idp.count('token')).toBe(2);
   });

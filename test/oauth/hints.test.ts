@@ -104,7 +104,7 @@ test('an ID token with a numeric subject', async () => {
 
 test('a refusal with no state still says why', async () => {
   const provider = providerOf((await startIdp()).config);
-  const refusalIn = (error: string) => provider.refusalIn(new URLSearchParams({ error }));
+  const refusalIn = (error: string) => provider.callbackError(new URLSearchParams({ error }));
   expect(refusalIn('access_denied')?.code).toBe('access_denied');
   expect(refusalIn('invalid_scope')).toMatchObject({
     code: 'provider_error',

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { peek } from '../../server/base/data.js';
+import { unverifiedClaims } from '../../server/base/data.js';
 import { parseConfig } from '../../server/config/parse.js';
 import { PRIVATE_KEY } from '../presets/stand-in.js';
 import { freePort } from '../support/command.js';
@@ -82,8 +82,8 @@ describe.each(['public', 'mixed', 'internal'] as const)(
         idp.intercept('token', () => ({ body: { access_token: 'a1', token_type: 'DPoP' } }));
         await failureOf(signIn());
         const { params, headers } = idp.calls.find(({ endpoint }) => endpoint === 'token');
-        expect(peek(params.client_assertion).aud).toBe(publicOrigin + path);
-        expect(peek(headers.dpop).htu).toBe(`${publicOrigin}/token`);
+        expect(unverifiedClaims(params.client_assertion).aud).toBe(publicOrigin + path);
+        expect(unverifiedClaims(headers.dpop).htu).toBe(`${publicOrigin}/token`);
       },
     );
   },
@@ -99,7 +99,10 @@ test('sessions made while the issuer was the internal address carry on', async (
   const { idp, provider } = await start('internal');
   const before = providerOf(idp.config);
   const grant = { ...(await login(before)), parties: before.registration };
-  expect([provider.issued(grant), provider.issued({ tokens: grant.tokens })]).toEqual([true, true]);
+  expect([provider.isIssuerOf(grant), provider.isIssuerOf({ tokens: grant.tokens })]).toEqual([
+    true,
+    true,
+  ]);
   alterReplies(idp, 'token', { scope: 'openid' });
   expect((await provider.refresh(grant, caller)).scopes).toEqual(['openid']);
 });

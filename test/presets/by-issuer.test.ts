@@ -23,8 +23,8 @@ test.each(withIssuer)(
     expect(setupOf(forms[0])).toMatchObject({ vendor: preset, endpoints: {}, apis: {} });
     const [plain, named] = forms.map((form) => providerOf({ ...CLIENT, ...form }));
     const tokens = { accessToken: 'a', scopes: [], obtainedAt: 0 };
-    expect(named.issued({ tokens, parties: plain.registration })).toBe(true);
-    expect(plain.issued({ tokens, parties: named.registration })).toBe(true);
+    expect(named.isIssuerOf({ tokens, parties: plain.registration })).toBe(true);
+    expect(plain.isIssuerOf({ tokens, parties: named.registration })).toBe(true);
   },
 );
 

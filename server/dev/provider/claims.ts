@@ -1,11 +1,11 @@
 import { z } from 'zod';
 import { CloakroomError } from '../../../shared/errors.js';
 import { devUser, type DevUser } from '../../config/dev.js';
-import { problemsOf, wording } from '../../config/problems.js';
+import { errorMap, problemsOf } from '../../config/problems.js';
 
 /** Throws `invalid_request`, naming each claim that is wrong. */
 export function checkClaims(claims: unknown): DevUser {
-  const { data, error } = devUser.safeParse(claims, { error: wording });
+  const { data, error } = devUser.safeParse(claims, { error: errorMap });
   if (!error) return data;
   const problems = error.issues
     .flatMap((issue) => problemsOf(issue, ['claims']))

@@ -7,8 +7,8 @@ import type { Site } from '../../config/site.js';
 import type { Policies } from '../../flows/access/policies.js';
 import type { DeviceAuthorizer } from '../../flows/login/device-login.js';
 import type { Revocations } from '../../flows/logout/revocations.js';
+import { awaitLateProfile } from '../../oauth/late-profile.js';
 import type { Caller, DeviceAuthorization, NewGrant, Provider } from '../../oauth/types.js';
-import { wholeGrant } from '../../oauth/whole-grant.js';
 import { keyFor, randomId, type Ref } from '../../sessions/keys.js';
 import type { Records } from '../../sessions/records.js';
 import type { Storage } from '../../sessions/storage.js';
@@ -134,7 +134,7 @@ export class Pairings implements DeviceAuthorizer {
       const pairing = await this.#read(deviceCode);
       if (!pairing || !isOpen(pairing)) throw codeExpired();
       try {
-        const { gaps, ...issued } = await wholeGrant(await redeem());
+        const { gaps, ...issued } = await awaitLateProfile(await redeem());
         const grant = { ...issued, parties: provider.registration };
         // Whatever fails from here on, the grant will be revoked unless the device collects it.
         await revocations.defer(provider.name, grant, pairing.expiresAt + 2 * COLLECTION_GRACE);
@@ -172,7 +172,7 @@ export class Pairings implements DeviceAuthorizer {
       if (outcome.refusal === 'access_denied') return { status: 'denied' };
       throw new CloakroomError(outcome.refusal, outcome.message);
     }
-    if (!provider.issued(outcome.grant)) return { status: 'expired' };
+    if (!provider.isIssuerOf(outcome.grant)) return { status: 'expired' };
     await this.parts.revocations.cancel(provider.name, outcome.grant);
     return {
       status: 'approved',

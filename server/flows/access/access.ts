@@ -186,7 +186,7 @@ export class Access {
     const provider = this.parts.providers.find(name);
     const mark = (record: SessionRecord): SessionRecord => {
       const connection = record.connections[name];
-      if (!connection || connection.parties || !provider?.issued(connection)) return record;
+      if (!connection || connection.parties || !provider?.isIssuerOf(connection)) return record;
       return withConnection(record, name, { ...connection, parties: provider.registration });
     };
     // The store has logged any failure, and the next request tries again.

@@ -80,7 +80,7 @@ export function decide(query: Query, facts: Facts, settings: Settings): Decision
 
   // A connection counts only at the issuer and client that made it.
   // Rule 3: if `allow` refuses one sign-in, no connection counts.
-  const connections = providers.connectedIn(session?.connections);
+  const connections = providers.connectionsOf(session?.connections);
   const violation = signInViolation(settings.allow, connections);
   if (!session || connections.length === 0 || violation) {
     if (needsSession) return deny(loginRequired(), violation);

@@ -126,7 +126,7 @@ function needsProfile({ name }: Provider, gaps: NewGrant['gaps']): CloakroomErro
 
 function explainGap({ missing }: Violation, gaps: NewGrant['gaps']): string {
   if (!missing) return '';
-  if (gaps?.elsewhere.includes(missing)) {
+  if (gaps?.distributedClaims.includes(missing)) {
     return ' The ID token only points to it, in "_claim_names", as happens when there are too many. Have the provider send only those assigned to this app, or test a role instead.';
   }
   if (gaps?.profile) return ` The profile might have had it: ${gaps.profile.message}`;

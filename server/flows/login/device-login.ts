@@ -6,8 +6,8 @@ import type { Monitor } from '../../base/monitor.js';
 import type { Providers } from '../../oauth/providers.js';
 import type {
   Caller,
-  DeviceAnswer,
   DeviceAuthorization,
+  DevicePollResult,
   NewGrant,
   Provider,
   ProviderLimits,
@@ -36,7 +36,7 @@ export interface DeviceAuthorizer {
     provider: Provider,
     deviceCode: string,
     caller: Caller,
-  ): Promise<DeviceAnswer & { approvedAt?: number }>;
+  ): Promise<DevicePollResult & { approvedAt?: number }>;
   /** Only where asking costs no more than a read. Polls are then not paced, and may outlast the code. */
   isWaiting?(deviceCode: string): Promise<boolean>;
 }

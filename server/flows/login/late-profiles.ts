@@ -1,7 +1,7 @@
 import type { User } from '../../../shared/wire.js';
 import type { Monitor } from '../../base/monitor.js';
+import { awaitLateProfile } from '../../oauth/late-profile.js';
 import type { NewGrant, Profile, Provider } from '../../oauth/types.js';
-import { wholeGrant } from '../../oauth/whole-grant.js';
 import type { Ticket } from '../../sessions/keys.js';
 import { withConnection, type SessionRecord } from '../../sessions/record.js';
 import type { Sessions } from '../../sessions/sessions.js';
@@ -26,7 +26,7 @@ export class LateProfiles {
     const { policies, sessions } = this.parts;
     const isJudged = policies.watched(provider).length > 0;
     const canAddLater = sessions.guarantee('a later reply').isDurable;
-    return isJudged || old || !canAddLater ? wholeGrant(grant) : grant;
+    return isJudged || old || !canAddLater ? awaitLateProfile(grant) : grant;
   }
 
   /** Adds the profile when it comes. The `login` event waits for it, so that listeners get the user. */
@@ -34,11 +34,11 @@ export class LateProfiles {
     ticket: Ticket,
     provider: Provider,
     { id, since }: { id: string; since: number },
-    late: Promise<Profile>,
+    pendingProfile: Promise<Profile>,
   ): Promise<void> {
     const { sessions, logoutTimes, logouts, monitor } = this.parts;
     const { name } = provider;
-    const { user, failure } = await late;
+    const { user, failure } = await pendingProfile;
     if (failure) monitor.failed('login', name, failure);
     try {
       const change = (now: SessionRecord): SessionRecord =>

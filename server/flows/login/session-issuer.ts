@@ -110,7 +110,7 @@ export class SessionIssuer {
     }
 
     const previous = old?.connections[name];
-    const replaced = previous && provider.issued(previous) ? previous : undefined;
+    const replaced = previous && provider.isIssuerOf(previous) ? previous : undefined;
     if (replaced && isSignIn({ provider, connection: replaced }) && !grant.identity) {
       // A guest takes a user's place, which is that user's logout.
       await revocations.revoke(name, replaced);
@@ -121,7 +121,8 @@ export class SessionIssuer {
         .catch((error) => monitor.failed('login', name, error));
     }
     const since = device?.approvedAfter ?? grant.tokens.obtainedAt;
-    if (gaps?.late) void lateProfiles.add(ticket, provider, { id: grant.id, since }, gaps.late);
+    if (gaps?.pendingProfile)
+      void lateProfiles.add(ticket, provider, { id: grant.id, since }, gaps.pendingProfile);
     else monitor.succeeded('login', { provider: name, user: grant.user });
     return ticket;
   }
@@ -133,7 +134,7 @@ export class SessionIssuer {
     { provider, grant }: NewLogin,
   ): Promise<void> {
     const { providers, policies, logouts } = this.parts;
-    const connections = providers.connectedIn(old.connections);
+    const connections = providers.connectionsOf(old.connections);
     const own = signInAt(connections, provider.name);
     if (!own || own.connection.user?.sub !== grant.user?.sub) return;
     if (!policies.rulesRefuse(...connections)) await logouts.endRefused(ticket, own);
@@ -142,7 +143,7 @@ export class SessionIssuer {
   /** Whether `allow`'s rules now refuse one of the sign-ins that a login at `provider` would not replace. */
   #hasRefusedSignIn({ connections }: SessionRecord, provider: Provider): boolean {
     const { providers, policies } = this.parts;
-    const others = providers.connectedIn(connections).filter((one) => one.provider !== provider);
+    const others = providers.connectionsOf(connections).filter((one) => one.provider !== provider);
     return policies.rulesRefuse(...others);
   }
 
@@ -194,7 +195,7 @@ export class SessionIssuer {
 function isAnotherPerson(session: SessionRecord, { provider, grant }: NewLogin): boolean {
   const previous = session.connections[provider.name];
   // A subject means something only at its own issuer.
-  if (grant.identity && previous?.identity && !provider.issued(previous)) return true;
+  if (grant.identity && previous?.identity && !provider.isIssuerOf(previous)) return true;
   const subject = session.subjects[provider.name];
   return grant.identity && subject !== undefined && subject !== grant.user?.sub;
 }
@@ -211,7 +212,7 @@ function withOldRefreshToken(login: NewLogin, old: SessionRecord | undefined): N
   }
   const { refreshToken, publicClient, dpopKey } = previous.tokens;
   // A refresh token that is bound to the old DPoP key would not work with the new key.
-  if (!refreshToken || dpopKey || !provider.issued(previous)) return login;
+  if (!refreshToken || dpopKey || !provider.isIssuerOf(previous)) return login;
   const tokens = { ...grant.tokens, refreshToken, publicClient, inherited: true };
   return { ...login, grant: { ...grant, tokens, resources: previous.resources } };
 }

@@ -15,7 +15,7 @@ export async function chooseTenant(
   const { name } = provider;
   const found = await sessions.update(ticket, (session) => {
     const connection = session.connections[name];
-    if (!connection || !provider.issued(connection)) throw loginRequired();
+    if (!connection || !provider.isIssuerOf(connection)) throw loginRequired();
     if (!connection.tenants?.some(({ id }) => id === tenant)) {
       const message = `"tenant" must be the id of one of the tenants connected at "${name}".`;
       throw new CloakroomError('invalid_request', message);

@@ -133,7 +133,7 @@ export class Logouts {
     const ended = await this.endOwn(context, only);
     for (const provider of this.parts.providers.all) {
       const connection = ended.get(provider.name);
-      if (!connection?.identity || !provider.issued(connection)) continue;
+      if (!connection?.identity || !provider.isIssuerOf(connection)) continue;
       const asked = provider.logoutUrl(connection.tokens, returnTo);
       const url = await withDeadline(asked, LOGOUT_URL_TIMEOUT).catch(() => undefined);
       if (url) return url;
@@ -167,7 +167,7 @@ export class Logouts {
     const [claim, value] = sid ? (['sid', sid] as const) : (['sub', sub ?? ''] as const);
     const isTheirs = ({ connections: { [name]: connection } }: SessionRecord): boolean =>
       connection !== undefined &&
-      provider.issued(connection) &&
+      provider.isIssuerOf(connection) &&
       (sub === undefined || connection.user?.sub === sub) &&
       (sid === undefined || connection.sid === sid);
     // The user's sign-in may have ended earlier, and left their other connections in the session.

@@ -173,7 +173,7 @@ export class Revocations {
   /** Tokens of another app, or of an earlier configuration, must not be sent to today's provider. */
   #providerOf(revocation: Revocation): Provider | undefined {
     const provider = this.parts.providers.find(revocation.provider);
-    return provider?.issued(revocation) ? provider : undefined;
+    return provider?.isIssuerOf(revocation) ? provider : undefined;
   }
 
   async #sendUnderLease(key: string): Promise<boolean> {

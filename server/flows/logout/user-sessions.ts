@@ -49,7 +49,7 @@ export class UserSessions {
     return listed.filter((found): found is FoundSession => {
       const connection = found?.session.connections[provider.name];
       if (connection?.user?.sub !== sub) return false;
-      return isSignIn({ provider, connection }) && provider.issued(connection);
+      return isSignIn({ provider, connection }) && provider.isIssuerOf(connection);
     });
   }
 

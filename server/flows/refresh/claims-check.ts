@@ -5,7 +5,7 @@ import { asCloakroomError } from '../../base/errors.js';
 import { isExpired, type Tokens } from '../../base/grant.js';
 import type { Monitor } from '../../base/monitor.js';
 import { SingleFlight } from '../../base/single-flight.js';
-import { doubtAbout, followClaims } from '../../oauth/claims.js';
+import { mergeRefreshedClaims, staleClaimReason } from '../../oauth/claims.js';
 import type { Provider, WatchedClaims } from '../../oauth/types.js';
 import type { Ticket } from '../../sessions/keys.js';
 import type { PendingWrites } from '../../sessions/pending-writes.js';
@@ -40,7 +40,7 @@ export class ClaimsCheck {
   /** The changes to store along with new `tokens`. They leave the connection unconfirmed, if need be. */
   begin({ provider, connection }: ProviderConnection, tokens: Tokens): Partial<StoredConnection> {
     const watched = this.#watched({ provider, connection });
-    const claims = followClaims(connection, tokens, watched, provider.dialect);
+    const claims = mergeRefreshedClaims(connection, tokens, watched, provider.dialect);
     const next = { provider, connection: { ...connection, ...claims, tokens } };
     const needsCheck = this.#staleReason(next) || this.parts.policies.mayRefuse(next);
     const until = connection.confirmedUntil ?? connection.tokens.expiresAt ?? Date.now();
@@ -111,7 +111,7 @@ export class ClaimsCheck {
     const claims =
       connection.unsureClaims && !isExpired(connection.tokens)
         ? await provider
-            .settleClaims(connection, justIssued)
+            .confirmClaims(connection, justIssued)
             .catch((error) => void (failure = error))
         : undefined;
     const signIn = { provider, connection: { ...connection, ...claims } };
@@ -159,7 +159,7 @@ export class ClaimsCheck {
 
   #staleReason(signIn: ProviderConnection): string | undefined {
     if (!isSignIn(signIn)) return undefined;
-    return doubtAbout(signIn.connection, this.#watched(signIn), signIn.provider.dialect);
+    return staleClaimReason(signIn.connection, this.#watched(signIn), signIn.provider.dialect);
   }
 }
 

@@ -193,7 +193,7 @@ export class Refresher {
 
   async #current({ ticket, provider }: Job): Promise<StoredConnection> {
     const connection = (await this.parts.sessions.read(ticket))?.connections[provider.name];
-    if (!connection || !provider.issued(connection)) throw loginRequired();
+    if (!connection || !provider.isIssuerOf(connection)) throw loginRequired();
     return connection;
   }
 }

@@ -61,7 +61,7 @@ export function tokenError(
   const token = tokenOf(connection, audience);
   if (!token) return noToken(provider, 'the one that it issued was not kept. Try again');
   if (checked.has(token)) return undefined;
-  if (audience && provider.misdirected(token.accessToken, audience)) {
+  if (audience && provider.isForOtherAudience(token.accessToken, audience)) {
     return noToken(provider, 'it issued one for another audience. Allow the client this one there');
   }
   if (!audience && provider.isForAnApi(connection)) {

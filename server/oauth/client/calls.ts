@@ -11,7 +11,7 @@ import { refresh } from '../protocol/refresh.js';
 import { revokeAll, revokeOne } from '../protocol/revocation.js';
 import { grantCall, requestTokens } from '../protocol/tokens.js';
 import type { ProviderLimits } from '../types.js';
-import { wholeGrant } from '../whole-grant.js';
+import { awaitLateProfile } from '../late-profile.js';
 import * as args from './arguments.js';
 import { read } from './arguments.js';
 import { readTokens } from './stored.js';
@@ -74,7 +74,7 @@ export function createCalls(
       );
       const response = address?.searchParams ?? new URLSearchParams();
       const call = read('options', args.codeOptions, options);
-      const { tokens, user } = await wholeGrant(
+      const { tokens, user } = await awaitLateProfile(
         await finishCodeFlow(server, { ...login, response }, call),
       );
       return { tokens, user };

@@ -4,7 +4,7 @@ import { isWebAddress } from '../../base/data.js';
 import { throwAsSpent } from '../../base/grant.js';
 import { toPublic } from '../../config/internal-url.js';
 import { isRefusal, throwBlockedAsOutage } from '../dialects/refusal.js';
-import type { Caller, DeviceAnswer, DeviceAuthorization } from '../types.js';
+import type { Caller, DevicePollResult, DeviceAuthorization } from '../types.js';
 import { loginAudienceParams, ownTokenParams, withResources } from './audiences.js';
 import type { AuthServer } from './auth-server.js';
 import { completeGrant } from './grant.js';
@@ -70,7 +70,7 @@ export async function pollDevice(
   server: AuthServer,
   deviceCode: string,
   caller: Caller,
-): Promise<DeviceAnswer> {
+): Promise<DevicePollResult> {
   const scopes = await server.scopes();
   const request = { caller, scopes };
   const [, verifier, code = deviceCode] = WITH_VERIFIER.exec(deviceCode) ?? [];

@@ -43,7 +43,7 @@ export async function dpopCredential(
 
   return {
     headers: { authorization: `DPoP ${accessToken}`, dpop: proof },
-    refused({ 'dpop-nonce': offered, 'www-authenticate': challenge }) {
+    onUnauthorized({ 'dpop-nonce': offered, 'www-authenticate': challenge }) {
       if (typeof offered !== 'string') return false;
       nonces.set(origin, offered);
       return String(challenge).includes('use_dpop_nonce');

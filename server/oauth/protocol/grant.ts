@@ -1,5 +1,5 @@
 import { CloakroomError } from '../../../shared/errors.js';
-import { asText, isHeaderSafe, peek, pick, type Json } from '../../base/data.js';
+import { asText, isHeaderSafe, pick, unverifiedClaims, type Json } from '../../base/data.js';
 import type { Grant, Tokens } from '../../base/grant.js';
 import { toUser } from '../claims.js';
 import { refusesToken } from '../dialects/refusal.js';
@@ -34,7 +34,11 @@ export async function completeGrant(
     );
   }
   const claims = idToken ? await verifyIdToken(server, idToken, nonce) : undefined;
-  const { user, idOnlyClaims, failure, late } = await readUserWithDeadline(server, tokens, claims);
+  const { user, idOnlyClaims, failure, pendingProfile } = await readUserWithDeadline(
+    server,
+    tokens,
+    claims,
+  );
   const tenants = await readTenants(server, tokens);
   const sid = asText(claims?.sid);
   return {
@@ -49,8 +53,8 @@ export async function completeGrant(
     gaps: {
       profile: failure,
       ...(refusesToken(failure) && { tokenRefused: true }),
-      elsewhere: Object.keys(claims?._claim_names ?? {}),
-      ...(late && { late }),
+      distributedClaims: Object.keys(claims?._claim_names ?? {}),
+      ...(pendingProfile && { pendingProfile }),
     },
   };
 }
@@ -75,7 +79,7 @@ async function readTenants(
     );
   }
   const { chosen, newest } = names;
-  const event = chosen && asText(peek(tokens.accessToken)[chosen.claim]);
+  const event = chosen && asText(unverifiedClaims(tokens.accessToken)[chosen.claim]);
   const entries = body.flatMap((entry) => {
     const id = asText(pick(entry, names.id));
     if (!id || !isHeaderSafe(id)) return [];

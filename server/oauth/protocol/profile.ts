@@ -48,14 +48,14 @@ export function readUserWithDeadline(
   server: AuthServer,
   tokens: Tokens,
   idClaims: JWTPayload | undefined,
-): Promise<Profile & { late?: Promise<Profile> }> {
+): Promise<Profile & { pendingProfile?: Promise<Profile> }> {
   const { optional, waitSeconds } = server.setup.dialect.profile || {};
   const reading = readUser(server, tokens, idClaims);
   if (idClaims || !optional || !waitSeconds) return reading;
-  return withDeadline(reading, waitSeconds * 1000).catch(() => ({ late: reading }));
+  return withDeadline(reading, waitSeconds * 1000).catch(() => ({ pendingProfile: reading }));
 }
 
-export async function settleClaims(
+export async function confirmClaims(
   server: AuthServer,
   grant: Grant,
   justIssued: boolean,

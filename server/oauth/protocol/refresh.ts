@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CloakroomError } from '../../../shared/errors.js';
-import { peek } from '../../base/data.js';
+import { unverifiedClaims } from '../../base/data.js';
 import { withDeadline } from '../../base/deadline.js';
 import { secretsOf, SubjectChanged, type SessionTokens } from '../../base/grant.js';
 import type { Audience } from '../../config/api.js';
@@ -119,7 +119,7 @@ async function renewedIdToken(
   { unverifiedIdToken: token }: IssuedTokens,
 ): Promise<Pick<SessionTokens, 'idToken' | 'idTokenFault'>> {
   if (!token || !old.idToken) return old;
-  const [before, after] = [peek(old.idToken), peek(token)];
+  const [before, after] = [unverifiedClaims(old.idToken), unverifiedClaims(token)];
   const { aliases } = await server.metadata();
   const changed = (claim: 'sub' | 'iss'): boolean =>
     after[claim] !== undefined && after[claim] !== before[claim];

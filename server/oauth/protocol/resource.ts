@@ -42,7 +42,8 @@ export async function callResource(
       truncate: endpoint === 'api' && !dialect.key?.verdict,
     });
 
-    const retry = reply.status === 401 && credential.refused?.(Object.fromEntries(reply.headers));
+    const retry =
+      reply.status === 401 && credential.onUnauthorized?.(Object.fromEntries(reply.headers));
     if (retry && attempt === 1) continue;
     const refusal = refusalIn(reply, {
       label,

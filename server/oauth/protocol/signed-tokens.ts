@@ -1,6 +1,6 @@
 import { decodeProtectedHeader, errors, jwtVerify, type JWTPayload } from 'jose';
 import { CloakroomError, type ErrorCode } from '../../../shared/errors.js';
-import { asText, fill, isJson, own, peek } from '../../base/data.js';
+import { asText, fill, isJson, own, unverifiedClaims } from '../../base/data.js';
 import type { LogoutClaims } from '../types.js';
 import type { AuthServer } from './auth-server.js';
 
@@ -101,7 +101,7 @@ export async function verifyLogoutToken(server: AuthServer, token: string): Prom
 async function verify(server: AuthServer, kind: Kind, token: string): Promise<JWTPayload> {
   const { clientId, clientSecret, dialect } = server.setup;
   const { issuer, aliases } = await server.metadata();
-  const tenantid = asText(own(peek(token), dialect.issuerTenantClaim ?? ''));
+  const tenantid = asText(own(unverifiedClaims(token), dialect.issuerTenantClaim ?? ''));
   const options = {
     issuer: issuer ? [fill(issuer, { tenantid }), ...aliases] : undefined,
     audience: clientId,

@@ -126,7 +126,11 @@ export class Callbacks {
 
       const error = refused ? refusal() : staleCallback(site);
       // Anyone could have written the provider's description, so it is logged and not shown.
-      monitor.failed('login', provider?.name, (refused && provider?.refusalIn(response)) ?? error);
+      monitor.failed(
+        'login',
+        provider?.name,
+        (refused && provider?.callbackError(response)) ?? error,
+      );
       if (refused?.paired) return void (await (await receiver()).refuse(ctx, refused, error));
       return { login: refused, error };
     } catch (error) {
