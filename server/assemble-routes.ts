@@ -53,10 +53,9 @@ export async function assembleRoutes(
   const router = new KoaRouter({ prefix: config.basePath, sensitive: true });
   const others: Middleware[] = [];
 
-  const rateLimit = createRateLimiter(config, storage);
-  const action = actionWrapper(origins, limits.bodyBytes);
+  const rateLimit = createRateLimiter(config, storage, contexts.callerOf);
+  const action = actionWrapper(origins, contexts, limits.bodyBytes);
   const attempts = new Attempts(cookies, secrets, limits.pendingLogins);
-  const responses = new LoginResponses({ site, attempts, monitor });
   const redemptions = new Redemptions(storage, leases);
   const lateProfiles = new LateProfiles({ sessions, policies, logoutTimes, logouts, monitor });
   const sessionIssuer = new SessionIssuer({
@@ -72,6 +71,7 @@ export async function assembleRoutes(
     check,
   });
   const logins = new BrowserLogins({ providers, sessions, redemptions, sessionIssuer, monitor });
+  const responses = new LoginResponses({ site, logins, attempts, monitor });
 
   let onNewSession: NewSessionHook | undefined;
   if (check) {
@@ -94,7 +94,7 @@ export async function assembleRoutes(
       cookies,
       providers,
       pairings,
-      logins,
+      responses,
       redemptions,
       attempts,
       callerOf: contexts.callerOf,
@@ -158,7 +158,6 @@ export async function assembleRoutes(
       origins,
       cookies,
       tickets,
-      attempts,
       callbacks,
       responses,
       rateLimit,
@@ -176,28 +175,17 @@ export async function assembleRoutes(
     site,
     limits,
     providers,
-    logins,
     access,
     contexts,
     cookies,
     monitor,
-    attempts,
     responses,
     rateLimit,
   });
   callbacks.mount(router, providers.all);
   others.push(callbacks.at(http.callbackPaths));
-  deviceRoutes(router, { action, providers, deviceLogins, tickets, rateLimit, contexts });
-  connectRoute(router, {
-    action,
-    providers,
-    logins,
-    tickets,
-    rateLimit,
-    access,
-    contexts,
-    onNewSession,
-  });
+  deviceRoutes(router, { action, providers, deviceLogins, tickets, rateLimit });
+  connectRoute(router, { action, providers, logins, tickets, rateLimit, access, onNewSession });
   sessionRoutes(router, {
     action,
     providers,
@@ -210,17 +198,7 @@ export async function assembleRoutes(
     rateLimit,
     checkReplies,
   });
-  logoutRoutes(router, {
-    action,
-    site,
-    limits,
-    providers,
-    sessions,
-    logouts,
-    contexts,
-    tickets,
-    rateLimit,
-  });
+  logoutRoutes(router, { action, site, limits, providers, sessions, logouts, tickets, rateLimit });
   userSessionRoutes(router, { action, userSessions: core.userSessions, contexts });
   router.get(VERIFY_ROUTE, (ctx) => {
     ctx.respond = false;

@@ -1,3 +1,4 @@
+import type { IncomingMessage } from 'node:http';
 import { isIPv6 } from 'node:net';
 import { CloakroomError } from '../../shared/errors.js';
 import { withDeadline } from '../base/deadline.js';
@@ -6,13 +7,17 @@ import type { RedisClient } from '../config/extensions.js';
 import type { Config, RateLimits } from '../config/schema.js';
 import { appId } from '../sessions/keys.js';
 import type { Storage } from '../sessions/storage.js';
+import type { CallerReader } from './caller.js';
 
 const WINDOW_SECONDS = 60;
 /** If Redis takes longer than this, the call is counted in this process alone. */
 const REDIS_TIMEOUT = 250;
 
-/** Counts a call by `who`, an address or a session's key, and throws if that is one too many. */
-export type RateLimiter = (limit: keyof RateLimits, who: string) => Promise<void>;
+/** Counts a call by its request's address or by a session's key. Throws if it is one too many. */
+export type RateLimiter = (
+  limit: keyof RateLimits,
+  from: IncomingMessage | string,
+) => Promise<void>;
 
 /** Gives the milliseconds to wait if this call is one too many. */
 type Counter = (who: string) => Promise<number | undefined>;
@@ -20,10 +25,12 @@ type Counter = (who: string) => Promise<number | undefined>;
 export function createRateLimiter(
   { rateLimit: limits, secrets: [secret = ''] }: Pick<Config, 'rateLimit' | 'secrets'>,
   { redis }: Pick<Storage, 'redis'>,
+  callerOf: CallerReader,
 ): RateLimiter {
   const counters: Partial<Record<keyof RateLimits, Counter>> = {};
-  return async (limit, who) => {
+  return async (limit, from) => {
     if (!limits) return;
+    const who = typeof from === 'string' ? from : callerOf(from).address;
     counters[limit] ??= createCounter(`${appId(secret)}:${limit}`, limits[limit], redis);
     const wait = await counters[limit](networkOf(who));
     if (wait === undefined) return;

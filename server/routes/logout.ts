@@ -6,7 +6,6 @@ import type { Config } from '../config/schema.js';
 import type { Site } from '../config/site.js';
 import type { Logouts } from '../flows/logout/logouts.js';
 import { readFields, textField } from '../http/body.js';
-import type { RequestContexts } from '../http/contexts.js';
 import type { RateLimiter } from '../http/rate-limit.js';
 import { resolveReturnTo } from '../http/return-to.js';
 import type { Tickets } from '../http/tickets/tickets.js';
@@ -21,7 +20,6 @@ interface Parts {
   providers: Providers;
   sessions: Sessions;
   logouts: Logouts;
-  contexts: RequestContexts;
   tickets: Tickets;
   rateLimit: RateLimiter;
 }
@@ -31,11 +29,10 @@ export function logoutRoutes(router: Router, parts: Parts): void {
 
   router.post(
     LOGOUT_ROUTE,
-    parts.action(async (ctx, body): Promise<Logout> => {
+    parts.action(async (ctx, body, context): Promise<Logout> => {
       const named = textField(body, 'provider');
       const only = named && providers.pick(named).name;
       const returnTo = resolveReturnTo(textField(body, 'returnTo'), site, limits.returnToLength);
-      const context = await parts.contexts.of(ctx.req);
       const { ticket } = context;
       const logoutUrl = await parts.logouts.logout(context, { only, returnTo });
       // A second cookie of the same name, which ours cannot clear, must not keep the user signed in.
@@ -53,7 +50,7 @@ export function logoutRoutes(router: Router, parts: Parts): void {
   // The provider calls this, not a browser. The token's signature is its proof.
   router.post('/backchannel-logout/:provider', async (ctx) => {
     const provider = providers.pick(ctx.params.provider);
-    await parts.rateLimit('backchannelLogout', parts.contexts.callerOf(ctx.req).address);
+    await parts.rateLimit('backchannelLogout', ctx.req);
     const token = textField(await readFields(ctx.req, limits.bodyBytes), 'logout_token');
     if (!token) throw new CloakroomError('invalid_request', 'The form has no "logout_token".');
     await parts.logouts.backchannelLogout(provider, token);

@@ -2,7 +2,9 @@ import type { Context, Middleware } from 'koa';
 import { CloakroomError } from '../../shared/errors.js';
 import { asCloakroomError } from '../base/errors.js';
 import type { Monitor } from '../base/monitor.js';
+import type { RequestContext } from '../flows/context.js';
 import { readFields, type Fields } from '../http/body.js';
+import type { RequestContexts } from '../http/contexts.js';
 import { errorBody, errorHeaders, OWN_HEADERS, statusOf } from '../http/errors.js';
 import type { Origins } from '../http/origins.js';
 
@@ -39,12 +41,19 @@ export function refuseMethod(ctx: Context, allowed: string[]): never {
   throw new CloakroomError('method_not_allowed', `This route takes ${allowed.join(' or ')}.`);
 }
 
-/** Makes a route for a POST from the SDK: checked for CSRF, and its body read, before `handle` sees it. */
-export type ActionWrapper = (handle: (ctx: Context, body: Fields) => Promise<object>) => Middleware;
+/** Makes a route for a POST from the SDK. It checks for CSRF and reads the request, then calls `handle`. */
+export type ActionWrapper = (
+  handle: (ctx: Context, body: Fields, context: RequestContext) => Promise<object>,
+) => Middleware;
 
-export function actionWrapper(origins: Origins, bodyBytes: number): ActionWrapper {
+export function actionWrapper(
+  origins: Origins,
+  contexts: RequestContexts,
+  bodyBytes: number,
+): ActionWrapper {
   return (handle) => async (ctx) => {
     origins.checkCsrf(ctx.req);
-    ctx.body = await handle(ctx, await readFields(ctx.req, bodyBytes));
+    const body = await readFields(ctx.req, bodyBytes);
+    ctx.body = await handle(ctx, body, await contexts.of(ctx.req));
   };
 }

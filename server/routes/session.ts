@@ -52,10 +52,10 @@ export function sessionRoutes(router: Router, parts: Parts): void {
 
   router.post(
     REFRESH_ROUTE,
-    action(async (ctx, body): Promise<Session> => {
+    action(async (ctx, body, request): Promise<Session> => {
       const provider = providers.pick(textField(body, 'provider'));
       // `shown` is ignored: if the session is now someone else's, the reply tells the page.
-      const context = { ...(await contexts.of(ctx.req)), shown: undefined };
+      const context = { ...request, shown: undefined };
       const refused = refusedGeneration(body);
       const connection = connectionTo(provider, await access.connections(context, provider));
       const { ticket } = context;
@@ -69,13 +69,12 @@ export function sessionRoutes(router: Router, parts: Parts): void {
 
   router.post(
     TOKEN_ROUTE,
-    action(async (ctx, body): Promise<AccessToken> => {
+    action(async (ctx, body, context): Promise<AccessToken> => {
       const provider = providers.pick(textField(body, 'provider'));
       if (!provider.exposeToken) {
         const message = `Call the API through the proxy, or set exposeToken on "${provider.name}".`;
         throw new CloakroomError('token_not_exposed', message);
       }
-      const context = await contexts.of(ctx.req);
       const { tokens, generation } = await access.requireToken(context, provider);
       tickets.renew(ctx.res, context.ticket);
       ctx.set({ [PROVIDER_HEADER]: provider.name, [GENERATION_HEADER]: `${generation}` });
@@ -85,9 +84,8 @@ export function sessionRoutes(router: Router, parts: Parts): void {
 
   router.post(
     TENANT_ROUTE,
-    action(async (ctx, body): Promise<Session> => {
+    action(async (ctx, body, context): Promise<Session> => {
       const provider = providers.pick(textField(body, 'provider'));
-      const context = await contexts.of(ctx.req);
       const connection = connectionTo(provider, await access.connections(context, provider));
       if (!context.ticket || !connection) throw loginRequired();
       await chooseTenant(parts.sessions, context.ticket, provider, textField(body, 'tenant'));

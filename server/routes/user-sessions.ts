@@ -20,11 +20,11 @@ export function userSessionRoutes(router: Router, { action, userSessions, contex
 
   router.post(
     END_SESSION_ROUTE,
-    action(async (ctx, body) => {
+    action(async (_ctx, body, context) => {
       const id = textField(body, 'id');
       if (!id)
         throw new CloakroomError('invalid_request', '"id" must be that of a session, or "others".');
-      await userSessions.end(await contexts.of(ctx.req), id);
+      await userSessions.end(context, id);
       return {};
     }),
   );

@@ -7,7 +7,7 @@ import {
   type RecordStore,
   type WriteGuarantee,
 } from './record-store.js';
-import type { SessionRecord } from './record.js';
+import { withConnection, type SessionRecord, type StoredConnection } from './record.js';
 import type { Records } from './records.js';
 import type { Storage } from './storage.js';
 
@@ -75,6 +75,21 @@ export class Sessions {
     ...args: Parameters<Records<SessionRecord>['update']>
   ): Promise<SessionRecord | undefined> {
     return this.#records.update(...args);
+  }
+
+  /** As `update`, for one connection. `change` gives the fields to set, or `undefined` to write nothing. */
+  updateConnection(
+    ref: Ref,
+    provider: string,
+    change: (connection: StoredConnection) => Partial<StoredConnection> | undefined,
+    options?: { isMinor?: boolean },
+  ): Promise<SessionRecord | undefined> {
+    const apply = (session: SessionRecord): SessionRecord => {
+      const connection = session.connections[provider];
+      const fields = connection && change(connection);
+      return fields ? withConnection(session, provider, { ...connection, ...fields }) : session;
+    };
+    return this.#records.update(ref, apply, options);
   }
 
   guarantee(delivery: Delivery): WriteGuarantee {

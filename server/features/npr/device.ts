@@ -1,7 +1,6 @@
 import type { Context } from 'koa';
 import { asCloakroomError } from '../../base/errors.js';
 import { statusOf } from '../../http/errors.js';
-import { deviceContextOf } from '../../routes/login/device.js';
 import { readAnyFields } from './body.js';
 import { issueAndHandOut, type DropIn } from './drop-in.js';
 
@@ -15,9 +14,10 @@ const UNAPPROVED = {
 export async function startDevice({ parts, provider }: DropIn, ctx: Context): Promise<void> {
   // The body's `scope` is ignored: the provider's `scopes` say what is asked for.
   await readAnyFields(ctx.req, parts.limits.bodyBytes);
-  const device = await deviceContextOf(parts, ctx);
-  await parts.rateLimit('device', device.caller.address);
-  const { handle, code } = await parts.deviceLogins.start(provider, device);
+  const context = await parts.contexts.of(ctx.req);
+  const known = parts.tickets.readDevice(ctx.req);
+  await parts.rateLimit('device', ctx.req);
+  const { handle, code } = await parts.deviceLogins.start(provider, context, known);
   parts.tickets.issueDevice(ctx.res, handle);
   ctx.status = 201;
   ctx.body = {
@@ -29,10 +29,10 @@ export async function startDevice({ parts, provider }: DropIn, ctx: Context): Pr
 }
 
 export async function pollDevice(dropIn: DropIn, ctx: Context): Promise<void> {
+  const { deviceLogins, contexts, tickets } = dropIn.parts;
   try {
-    const { poll, ticket } = await dropIn.parts.deviceLogins.poll(
-      await deviceContextOf(dropIn.parts, ctx),
-    );
+    const context = await contexts.of(ctx.req);
+    const { poll, ticket } = await deviceLogins.poll(context, tickets.readDevice(ctx.req));
     if (!ticket) return unapproved(ctx, poll.status === 'approved' ? 'expired' : poll.status);
     ctx.body = await issueAndHandOut(dropIn, ctx, ticket);
     ctx.status = 201;

@@ -17,7 +17,6 @@ import type { Origins } from '../../http/origins.js';
 import type { RateLimiter } from '../../http/rate-limit.js';
 import type { Tickets } from '../../http/tickets/tickets.js';
 import type { Provider } from '../../oauth/types.js';
-import type { Attempts } from '../../routes/login/attempts.js';
 import type { Callbacks } from '../../routes/login/callback.js';
 import type { LoginResponses } from '../../routes/login/responses.js';
 import type { Ticket } from '../../sessions/keys.js';
@@ -40,7 +39,6 @@ export interface DropInParts {
   origins: Origins;
   cookies: Cookies;
   tickets: Tickets;
-  attempts: Attempts;
   callbacks: Callbacks;
   responses: LoginResponses;
   rateLimit: RateLimiter;

@@ -13,12 +13,10 @@ export async function login(dropIn: DropIn, ctx: Context): Promise<void> {
   const { parts, provider, redirectUri, clientUrl } = dropIn;
   try {
     refusePrefetch(ctx);
-    await parts.rateLimit('login', parts.contexts.callerOf(ctx.req).address);
+    await parts.rateLimit('login', ctx.req);
     const params = { prompt: 'login', login_hint: textField(ctx.query, 'email') };
-    const { url, attempt } = await parts.logins.start(provider, redirectUri, { params });
-    const pending: DropInLogin = { ...attempt, returnTo: clientUrl, dropIn: true };
-    parts.attempts.add(ctx, pending);
-    redirect(ctx, url);
+    const extra = { returnTo: clientUrl, dropIn: true };
+    await parts.responses.start(ctx, { ...provider, redirectUri }, extra, { params });
   } catch (error) {
     // Not back to the site, which may send whoever is signed out straight here again.
     parts.responses.showFailure(ctx, error, {});

@@ -25,7 +25,7 @@ export async function logout(dropIn: DropIn, ctx: Context): Promise<void> {
   const own = [ended.get(provider.name)?.tokens.accessToken, oldToken];
   const others = [...named].filter(([token]) => !own.includes(token)).map(([, tokens]) => tokens);
   // Anyone can bring these without having signed in.
-  if (oldToken || others.length > 0) await parts.rateLimit('connect', context.caller.address);
+  if (oldToken || others.length > 0) await parts.rateLimit('connect', ctx.req);
   await Promise.all([
     oldToken && adoptions.abandon(oldToken),
     ...others.map((tokens) => revoke(dropIn, tokens)),

@@ -9,8 +9,7 @@ import { pollDevice, startDevice } from './device.js';
 import type { DropIn, DropInParts } from './drop-in.js';
 import { callback, login } from './login.js';
 import { logout } from './logout.js';
-import { refresh } from './refresh.js';
-import { temporary } from './temporary.js';
+import { refresh, temporary } from './tokens.js';
 
 type Handler = (dropIn: DropIn, ctx: Context) => Promise<void>;
 

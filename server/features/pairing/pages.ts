@@ -3,11 +3,11 @@ import escape from 'escape-html';
 import type { Context } from 'koa';
 import type { Site } from '../../config/site.js';
 import type { Cookies } from '../../http/cookies.js';
+import { directionOf, primaryOf } from '../../http/language-tags.js';
 import { setPageHeaders } from '../../routes/pages.js';
 import { randomId } from '../../sessions/keys.js';
 import { ACTIVATE_ROUTE, type PairingConfig, type PhoneStrings } from './config.js';
 import { deviceName } from './device-name.js';
-import { languageChooser, type Language } from './language.js';
 import type { OpenPairing } from './pairings.js';
 import {
   confirmScreen,
@@ -18,6 +18,7 @@ import {
   type Outcome,
   type Screen,
 } from './screens.js';
+import { ENGLISH, TRANSLATIONS } from './strings.js';
 import { STYLE } from './style.js';
 
 const TOKEN = /^[\w-]{32}$/;
@@ -103,4 +104,31 @@ export class PhonePages {
 <title>${escape(title)}</title><style>${this.#style}</style>
 <main data-screen="${name}">${html}</main></html>`;
   }
+}
+
+interface Language {
+  tag: string;
+  dir: 'ltr' | 'rtl';
+  strings: PhoneStrings;
+}
+
+/** Gives the first of the `wanted` languages that we or the operator have words for, or English. */
+function languageChooser(configured: PairingConfig['strings']): (wanted: string[]) => Language {
+  const own = new Map(
+    Object.entries(configured).map(([tag, strings]) => [tag.toLowerCase(), strings]),
+  );
+  const builtIn = new Map(Object.entries(TRANSLATIONS));
+  const isKnown = (tag: string): boolean => tag === 'en' || own.has(tag) || builtIn.has(tag);
+  return (wanted) => {
+    const tags = wanted.flatMap((tag) => [tag.toLowerCase(), primaryOf(tag)]);
+    const tag = tags.find(isKnown) ?? 'en';
+    const primary = primaryOf(tag);
+    const layers = [builtIn.get(primary) ?? own.get('en'), own.get(primary), own.get(tag)];
+    const given = layers.flatMap((layer) => Object.entries(layer ?? {}));
+    const strings = {
+      ...ENGLISH,
+      ...Object.fromEntries(given.filter(([, text]) => text !== undefined)),
+    };
+    return { tag, dir: directionOf(tag), strings };
+  };
 }

@@ -5,7 +5,6 @@ import { hasCode } from '../../base/errors.js';
 import type { Monitor } from '../../base/monitor.js';
 import type { Config } from '../../config/schema.js';
 import { redirectUriOf, type Site } from '../../config/site.js';
-import type { BrowserLogins } from '../../flows/login/browser-login.js';
 import type { Redemptions } from '../../flows/login/redemptions.js';
 import { readFields, textField, type Fields } from '../../http/body.js';
 import type { CallerReader } from '../../http/caller.js';
@@ -15,7 +14,7 @@ import type { Providers } from '../../oauth/providers.js';
 import type { Provider } from '../../oauth/types.js';
 import type { Attempts, BrowserAttempt } from '../../routes/login/attempts.js';
 import type { LoginReceiver } from '../../routes/login/callback.js';
-import { redirect } from '../../routes/login/responses.js';
+import { redirect, type LoginResponses } from '../../routes/login/responses.js';
 import { refuseMethod, setFailure } from '../../routes/middleware.js';
 import { ACTIVATE_ROUTE, isShortPath, type PairingConfig } from './config.js';
 import { deviceName, isDeviceName } from './device-name.js';
@@ -46,7 +45,7 @@ interface Parts {
   cookies: Cookies;
   providers: Providers;
   pairings: Pairings;
-  logins: BrowserLogins;
+  responses: LoginResponses;
   redemptions: Redemptions;
   attempts: Attempts;
   callerOf: CallerReader;
@@ -91,7 +90,7 @@ export class PairingRoutes implements LoginReceiver {
     const caller = callerOf(ctx.req);
     const callback = { redirectUri: redirectUriOf(site, provider), response, state, proof, caller };
     try {
-      await rateLimit('login', caller.address);
+      await rateLimit('login', ctx.req);
       attempts.remove(ctx, login);
       await redemptions.once(state, response, async () => {
         await pairings.answer(deviceCode, provider, () => provider.finishLogin(callback));
@@ -175,14 +174,13 @@ export class PairingRoutes implements LoginReceiver {
 
   /** Starts an ordinary login, marked so that its callback comes to `finish`. */
   async #approve({ ctx, lang }: Phone, pairing: OpenPairing): Promise<void> {
-    const { site, providers, logins, attempts, rateLimit, callerOf } = this.parts;
+    const { site, providers, responses, rateLimit } = this.parts;
     const { deviceCode, userCode, userAgent } = pairing;
     const provider = providers.pick(pairing.provider);
-    await rateLimit('login', callerOf(ctx.req).address);
-    const { url, attempt } = await logins.start(provider, redirectUriOf(site, provider));
+    await rateLimit('login', ctx.req);
+
     const paired: PairedLogin = { deviceCode, userCode, device: deviceName(userAgent), lang };
-    attempts.add(ctx, { ...attempt, returnTo: site.home, paired });
-    redirect(ctx, url);
+    await responses.start(ctx, provider, { returnTo: site.home, paired });
   }
 
   #report({ ctx }: Phone, error: CloakroomError): void {

@@ -5,11 +5,7 @@ import type { Providers } from '../../oauth/providers.js';
 import type { Provider } from '../../oauth/types.js';
 import type { Ticket } from '../../sessions/keys.js';
 import type { PendingWrites } from '../../sessions/pending-writes.js';
-import {
-  withConnection,
-  type SessionRecord,
-  type StoredConnection,
-} from '../../sessions/record.js';
+import type { StoredConnection } from '../../sessions/record.js';
 import type { Sessions } from '../../sessions/sessions.js';
 import {
   isSignIn,
@@ -173,24 +169,23 @@ export class Access {
 
     if (ticket && opened && !checkError) {
       if (!isRecheck && sessions.isDueToSlide(opened)) await sessions.slide(ticket, opened.value);
-      const { connections } = opened.value;
-      for (const name in connections) {
-        if (!connections[name]?.parties) await this.#addRegistration(ticket, opened.value, name);
+      for (const name in opened.value.connections) {
+        const connection = opened.value.connections[name];
+        if (connection && !connection.parties)
+          await this.#addRegistration(ticket, name, connection);
       }
     }
     return { now: Date.now(), session, checkError, shown };
   }
 
   /** The first release stored no issuer and client. They are added before the configuration can change. */
-  async #addRegistration(ticket: Ticket, session: SessionRecord, name: string): Promise<void> {
+  async #addRegistration(ticket: Ticket, name: string, stored: StoredConnection): Promise<void> {
     const provider = this.parts.providers.find(name);
-    const mark = (record: SessionRecord): SessionRecord => {
-      const connection = record.connections[name];
-      if (!connection || connection.parties || !provider?.isIssuerOf(connection)) return record;
-      return withConnection(record, name, { ...connection, parties: provider.registration });
-    };
+    const change = (now: StoredConnection): Partial<StoredConnection> | undefined =>
+      !now.parties && provider?.isIssuerOf(now) ? { parties: provider.registration } : undefined;
     // The store has logged any failure, and the next request tries again.
-    if (mark(session) !== session) await this.parts.sessions.update(ticket, mark).catch(() => {});
+    if (change(stored))
+      await this.parts.sessions.updateConnection(ticket, name, change).catch(() => {});
   }
 }
 

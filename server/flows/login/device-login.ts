@@ -62,11 +62,6 @@ interface DeviceLogin extends Omit<DeviceAuthorization, 'expiresIn'> {
   refusal?: ErrorBody;
 }
 
-/** `handle` names the browser's device login, if it has started one. */
-export interface DeviceContext extends RequestContext {
-  handle?: string;
-}
-
 const refOf = (handle: string): Ref => ({ key: keyFor('device', handle) });
 
 interface Parts {
@@ -94,7 +89,8 @@ export class DeviceLogins {
   /** RFC 8628, 3.1 and 3.2. A browser that has a login under way gets the same code again. */
   async start(
     provider: Provider,
-    { handle, ticket, caller }: DeviceContext,
+    { ticket, caller }: RequestContext,
+    handle: string | undefined,
   ): Promise<{ handle: string; code: DeviceCode }> {
     const { sessions, monitor } = this.parts;
     const known = handle && (await this.#records.read(refOf(handle)))?.value;
@@ -127,8 +123,11 @@ export class DeviceLogins {
   }
 
   /** RFC 8628, 3.4 and 3.5. However often it is called, the provider is asked at its own pace. */
-  async poll(device: DeviceContext): Promise<{ poll: DevicePoll; ticket?: Ticket }> {
-    const login = device.handle ? await this.#advance(refOf(device.handle), device) : undefined;
+  async poll(
+    context: RequestContext,
+    handle: string | undefined,
+  ): Promise<{ poll: DevicePoll; ticket?: Ticket }> {
+    const login = handle ? await this.#advance(refOf(handle), context) : undefined;
     if (login?.refusal) throw new CloakroomError(login.refusal.error, login.refusal.message);
 
     const { status = 'expired', interval = SLOW_DOWN_SECONDS, ticket, expiresAt = 0 } = login ?? {};
@@ -145,7 +144,7 @@ export class DeviceLogins {
   }
 
   /** Asks the authorizer, if a poll is due and no other call has claimed it. */
-  async #advance(ref: Ref, device: DeviceContext): Promise<DeviceLogin | undefined> {
+  async #advance(ref: Ref, context: RequestContext): Promise<DeviceLogin | undefined> {
     const { limits, monitor } = this.parts;
     const known = (await this.#records.read(ref))?.value;
     if (!known) return undefined;
@@ -165,7 +164,7 @@ export class DeviceLogins {
 
     let next: DeviceLogin;
     try {
-      next = { ...login, ...(await this.#ask(authorizer, login, device)), failures: 0 };
+      next = { ...login, ...(await this.#ask(authorizer, login, context)), failures: 0 };
       next.nextPollAt = after(next.interval);
     } catch (error) {
       monitor.failed('login', login.provider, error);
@@ -179,18 +178,18 @@ export class DeviceLogins {
   async #ask(
     authorizer: DeviceAuthorizer,
     login: DeviceLogin,
-    device: DeviceContext,
+    context: RequestContext,
   ): Promise<Partial<DeviceLogin>> {
     const provider = this.parts.providers.pick(login.provider);
     const askedAt = Date.now();
-    const answer = await authorizer.poll(provider, login.deviceCode, device.caller);
+    const answer = await authorizer.poll(provider, login.deviceCode, context.caller);
     switch (answer.status) {
       case 'approved':
         return this.#signIn(
           answer.approvedAt ?? login.pendingAt ?? 0,
           provider,
           answer.grant,
-          device,
+          context,
         );
       case 'slow_down':
         return { interval: Math.max(login.interval + SLOW_DOWN_SECONDS, answer.interval ?? 0) };
@@ -204,7 +203,7 @@ export class DeviceLogins {
     approvedAfter: number,
     provider: Provider,
     grant: NewGrant,
-    device: DeviceContext,
+    context: RequestContext,
   ): Promise<Partial<DeviceLogin>> {
     const { sessionIssuer, logoutTimes, logouts, revocations } = this.parts;
     const isCancelled = (): Promise<boolean> => logoutTimes.since(approvedAfter, provider, grant);
@@ -213,7 +212,7 @@ export class DeviceLogins {
       return { status: 'expired' };
     }
     const ticket = await sessionIssuer
-      .signIn(provider, grant, device, { approvedAfter })
+      .signIn(provider, grant, context, { approvedAfter })
       .catch(throwAsSpent);
     // A sign-out that came just now may have looked for sessions before this one existed.
     if (!(await isCancelled())) return { status: 'approved', ticket };

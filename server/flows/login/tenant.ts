@@ -2,7 +2,6 @@ import { CloakroomError } from '../../../shared/errors.js';
 import { loginRequired } from '../../base/errors.js';
 import type { Provider } from '../../oauth/types.js';
 import type { Ticket } from '../../sessions/keys.js';
-import { withConnection } from '../../sessions/record.js';
 import type { Sessions } from '../../sessions/sessions.js';
 
 /** Picks which of a connection's organisations its API calls act for. */
@@ -13,14 +12,13 @@ export async function chooseTenant(
   tenant: string | undefined,
 ): Promise<void> {
   const { name } = provider;
-  const found = await sessions.update(ticket, (session) => {
-    const connection = session.connections[name];
-    if (!connection || !provider.isIssuerOf(connection)) throw loginRequired();
+  const before = await sessions.updateConnection(ticket, name, (connection) => {
+    if (!provider.isIssuerOf(connection)) throw loginRequired();
     if (!connection.tenants?.some(({ id }) => id === tenant)) {
       const message = `"tenant" must be the id of one of the tenants connected at "${name}".`;
       throw new CloakroomError('invalid_request', message);
     }
-    return withConnection(session, name, { ...connection, tenant });
+    return { tenant };
   });
-  if (!found) throw loginRequired();
+  if (!before?.connections[name]) throw loginRequired();
 }

@@ -9,7 +9,7 @@ import { mergeRefreshedClaims, staleClaimReason } from '../../oauth/claims.js';
 import type { Provider, WatchedClaims } from '../../oauth/types.js';
 import type { Ticket } from '../../sessions/keys.js';
 import type { PendingWrites } from '../../sessions/pending-writes.js';
-import { isSameGrant, withConnection, type StoredConnection } from '../../sessions/record.js';
+import { isSameGrant, type StoredConnection } from '../../sessions/record.js';
 import type { Sessions } from '../../sessions/sessions.js';
 import type { Policies } from '../access/policies.js';
 import { isSignIn, type ProviderConnection } from '../context.js';
@@ -62,17 +62,12 @@ export class ClaimsCheck {
   ): Promise<void> {
     const known = this.#watched({ provider, connection });
     if (union(known, claims).length === known.length) return;
-    await this.parts.sessions.update(
-      ticket,
-      (session) => {
-        const current = session.connections[provider.name];
-        if (!current || !isSameGrant(connection, current)) return session;
-        const next = { ...current, watched: union(current.watched ?? [], claims) };
-        const changes = this.begin({ provider, connection: next }, next.tokens);
-        return withConnection(session, provider.name, { ...next, ...changes });
-      },
-      { isMinor: true },
-    );
+    const change = (now: StoredConnection): Partial<StoredConnection> | undefined => {
+      if (!isSameGrant(now, connection)) return undefined;
+      const watched = union(now.watched ?? [], claims);
+      return { watched, ...this.begin({ provider, connection: { ...now, watched } }, now.tokens) };
+    };
+    await this.parts.sessions.updateConnection(ticket, provider.name, change, { isMinor: true });
   }
 
   /**
@@ -123,10 +118,8 @@ export class ClaimsCheck {
       return writes.run(ticket, () => logouts.endRefused(ticket, signIn));
     const reason = this.#staleReason(signIn);
     if (reason) throw failure ?? new CloakroomError('provider_error', reason);
-    await this.#update(
-      ticket,
-      asked,
-      (now) => now.confirmedUntil !== undefined && { confirmedUntil: undefined },
+    await this.#update(ticket, asked, (now) =>
+      now.confirmedUntil === undefined ? undefined : { confirmedUntil: undefined },
     );
     if (failure) this.parts.monitor.failed('refresh', provider.name, failure);
   }
@@ -135,19 +128,13 @@ export class ClaimsCheck {
   #update(
     ticket: Ticket,
     { provider: { name }, connection }: ProviderConnection,
-    changesTo: (now: StoredConnection) => Partial<StoredConnection> | false | undefined,
+    change: (now: StoredConnection) => Partial<StoredConnection> | undefined,
   ): Promise<void> {
     const { sessions, writes } = this.parts;
+    const ifSame: typeof change = (now) =>
+      versionOf(now) === versionOf(connection) ? change(now) : undefined;
     return writes.run(ticket, () =>
-      sessions.update(
-        ticket,
-        (session) => {
-          const now = session.connections[name];
-          const changes = now && versionOf(now) === versionOf(connection) && changesTo(now);
-          return changes ? withConnection(session, name, { ...now, ...changes }) : session;
-        },
-        { isMinor: true },
-      ),
+      sessions.updateConnection(ticket, name, ifSame, { isMinor: true }),
     );
   }
 

@@ -8,7 +8,7 @@ import type { Caller } from '../../oauth/types.js';
 import type { Ticket } from '../../sessions/keys.js';
 import type { Leases } from '../../sessions/leases.js';
 import type { PendingWrites } from '../../sessions/pending-writes.js';
-import { isSameGrant, withConnection, type StoredConnection } from '../../sessions/record.js';
+import { isSameGrant, type StoredConnection } from '../../sessions/record.js';
 import type { Sessions } from '../../sessions/sessions.js';
 import type { ContextWithTicket, ProviderConnection } from '../context.js';
 import type { Logouts } from '../logout/logouts.js';
@@ -173,15 +173,14 @@ export class Refresher {
   async #save(job: Job, spent: StoredConnection, tokens: Tokens): Promise<void> {
     const { sessions, claimsCheck, revocations, monitor } = this.parts;
     const { ticket, provider, audience } = job;
-    const before = await sessions.update(ticket, (session) => {
-      const connection = session.connections[provider.name];
+    const before = await sessions.updateConnection(ticket, provider.name, (connection) => {
       // A login may have replaced the grant, or an earlier try may have been written after all.
-      if (connection?.generation !== spent.generation || !hasSameToken(connection, job))
-        return session;
-      return withConnection(session, provider.name, {
+      if (connection.generation !== spent.generation || !hasSameToken(connection, job))
+        return undefined;
+      return {
         ...withTokens(connection, tokens, audience),
         ...claimsCheck.begin({ provider, connection }, tokens),
-      });
+      };
     });
     const connection = before?.connections[provider.name];
     if (connection && isSameGrant(connection, spent))

@@ -51,7 +51,6 @@ interface Parts {
   tickets: Tickets;
   attempts: Attempts;
   logins: BrowserLogins;
-
   responses: LoginResponses;
   rateLimit: RateLimiter;
   access: Access;
@@ -126,11 +125,8 @@ export class Callbacks {
 
       const error = refused ? refusal() : staleCallback(site);
       // Anyone could have written the provider's description, so it is logged and not shown.
-      monitor.failed(
-        'login',
-        provider?.name,
-        (refused && provider?.callbackError(response)) ?? error,
-      );
+      const described = refused && provider?.callbackError(response);
+      monitor.failed('login', provider?.name, described ?? error);
       if (refused?.paired) return void (await (await receiver()).refuse(ctx, refused, error));
       return { login: refused, error };
     } catch (error) {
@@ -147,7 +143,7 @@ export class Callbacks {
     const { site, tickets, attempts, contexts } = this.parts;
     const context = await contexts.of(ctx.req);
     const callback = { redirectUri: redirectUriOf(site, provider), response };
-    await this.parts.rateLimit('login', context.caller.address);
+    await this.parts.rateLimit('login', ctx.req);
     attempts.remove(ctx, login);
     try {
       const ticket = await this.parts.logins.finish(login, callback, context);
@@ -161,20 +157,14 @@ export class Callbacks {
 
   /** Starts the login again, without the scope that was only a guess. */
   async #restart(ctx: Context, provider: Provider, login: BrowserAttempt): Promise<undefined> {
-    const { site, logins, attempts, contexts, rateLimit, monitor } = this.parts;
-    await rateLimit('login', contexts.callerOf(ctx.req).address);
-    const { url, attempt } = await logins.start(
-      provider,
-      redirectUriOf(site, provider),
-      login.fallback,
-    );
-    attempts.add(ctx, { ...login, ...attempt });
+    const { responses, attempts, rateLimit, monitor } = this.parts;
+    await rateLimit('login', ctx.req);
+    await responses.start(ctx, provider, login, login.fallback);
     attempts.remove(ctx, login);
     monitor.log.info(
       { provider: provider.name },
       'the scopes were refused, so the login starts again without offline_access. Set "scopes" to save the detour.',
     );
-    return void redirect(ctx, url);
   }
 
   async #isConnected(ctx: Context, providers: Provider[]): Promise<boolean> {
@@ -193,11 +183,10 @@ export class Callbacks {
   }
 
   async #readResponse(ctx: Context): Promise<URLSearchParams> {
-    const { limits } = this.parts;
-    if (ctx.method !== 'POST') return new URLSearchParams(ctx.querystring);
-    const fields = Object.entries(await readFields(ctx.req, limits.bodyBytes));
-    // Whatever the registered address has in its own query counts too.
+    // A POST's query counts too, since the registered address may have one.
     const response = new URLSearchParams(ctx.querystring);
+    if (ctx.method !== 'POST') return response;
+    const fields = Object.entries(await readFields(ctx.req, this.parts.limits.bodyBytes));
     for (const [name, value] of fields) if (typeof value === 'string') response.set(name, value);
     return response;
   }

@@ -4,7 +4,6 @@ import type { Session } from '../../../shared/wire.js';
 import type { Access } from '../../flows/access/access.js';
 import type { BrowserLogins } from '../../flows/login/browser-login.js';
 import { textField } from '../../http/body.js';
-import type { RequestContexts } from '../../http/contexts.js';
 import type { RateLimiter } from '../../http/rate-limit.js';
 import type { Tickets } from '../../http/tickets/tickets.js';
 import type { Providers } from '../../oauth/providers.js';
@@ -18,20 +17,18 @@ interface Parts {
   tickets: Tickets;
   rateLimit: RateLimiter;
   access: Access;
-  contexts: RequestContexts;
   onNewSession?: NewSessionHook;
 }
 
 export function connectRoute(router: Router, parts: Parts): void {
-  const { tickets, providers, access, contexts } = parts;
+  const { tickets, providers, access } = parts;
 
   router.post(
     CONNECT_ROUTE,
-    parts.action(async (ctx, body): Promise<Session> => {
+    parts.action(async (ctx, body, context): Promise<Session> => {
       tickets.requireCookies(ctx.req);
       const provider = providers.pick(textField(body, 'provider'));
-      const context = await contexts.of(ctx.req);
-      await parts.rateLimit('connect', context.caller.address);
+      await parts.rateLimit('connect', ctx.req);
       // A key that one user pasted must not join the session of another.
       if (context.shown) await access.connections(context);
       const ticket = await parts.logins.connect(provider, body, context);

@@ -2,8 +2,10 @@ import type { Context } from 'koa';
 import { ERROR_PARAM, LOGIN_ROUTE } from '../../../shared/names.js';
 import { asCloakroomError } from '../../base/errors.js';
 import type { Monitor } from '../../base/monitor.js';
-import type { Site } from '../../config/site.js';
+import { redirectUriOf, type Site } from '../../config/site.js';
+import type { Attempt, BrowserLogins } from '../../flows/login/browser-login.js';
 import { errorBody, statusOf } from '../../http/errors.js';
+import type { LoginOptions, Provider } from '../../oauth/types.js';
 import { setFailure } from '../middleware.js';
 import { errorPage, popupPage } from '../pages.js';
 import type { Attempts, BrowserAttempt } from './attempts.js';
@@ -15,13 +17,27 @@ export type Destination = Pick<BrowserAttempt, 'returnTo' | 'popup'>;
 
 interface Parts {
   site: Site;
+  logins: BrowserLogins;
   attempts: Attempts;
   monitor: Monitor;
 }
 
-/** The replies with which a login in a browser can end. */
+/** The replies with which a login in a browser starts and ends. */
 export class LoginResponses {
   constructor(private readonly parts: Parts) {}
+
+  /** Sends the browser to the provider. `extra` is kept in the attempt's cookie. */
+  async start(
+    ctx: Context,
+    provider: Provider,
+    extra: Omit<BrowserAttempt, keyof Attempt>,
+    options?: LoginOptions,
+  ): Promise<void> {
+    const { site, logins, attempts } = this.parts;
+    const { url, attempt } = await logins.start(provider, redirectUriOf(site, provider), options);
+    attempts.add(ctx, { ...extra, ...attempt });
+    redirect(ctx, url);
+  }
 
   /** Ends a login where it began, with the failure, if there was one, as an error code. */
   end(ctx: Context, login: BrowserAttempt, failure?: unknown): void {

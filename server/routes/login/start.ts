@@ -4,10 +4,9 @@ import { CloakroomError } from '../../../shared/errors.js';
 import { LOGIN_ROUTE } from '../../../shared/names.js';
 import type { Monitor } from '../../base/monitor.js';
 import type { Config } from '../../config/schema.js';
-import { redirectUriOf, type Site } from '../../config/site.js';
+import type { Site } from '../../config/site.js';
 import type { Access } from '../../flows/access/access.js';
 import { connectionTo } from '../../flows/context.js';
-import type { BrowserLogins } from '../../flows/login/browser-login.js';
 import { textField } from '../../http/body.js';
 import type { RequestContexts } from '../../http/contexts.js';
 import type { Cookies } from '../../http/cookies.js';
@@ -15,7 +14,6 @@ import type { RateLimiter } from '../../http/rate-limit.js';
 import { resolveReturnTo } from '../../http/return-to.js';
 import type { Providers } from '../../oauth/providers.js';
 import type { Provider } from '../../oauth/types.js';
-import type { Attempts } from './attempts.js';
 import { loginOptionsOf } from './options.js';
 import { loginAtPublicUrl } from './other-host.js';
 import { redirect, type Destination, type LoginResponses } from './responses.js';
@@ -24,18 +22,16 @@ interface Parts {
   site: Site;
   limits: Config['limits'];
   providers: Providers;
-  logins: BrowserLogins;
   access: Access;
   contexts: RequestContexts;
   cookies: Cookies;
   monitor: Monitor;
-  attempts: Attempts;
   responses: LoginResponses;
   rateLimit: RateLimiter;
 }
 
 export function loginRoute(router: Router, parts: Parts): void {
-  const { site, limits, providers, attempts } = parts;
+  const { site, limits, providers } = parts;
 
   router.get(LOGIN_ROUTE, async (ctx) => {
     const param = (name: string): string | undefined => textField(ctx.query, name);
@@ -53,20 +49,10 @@ export function loginRoute(router: Router, parts: Parts): void {
       };
       const provider = providers.pick(param('provider'));
       providerName = provider.name;
-      await parts.rateLimit('login', parts.contexts.callerOf(ctx.req).address);
-      const options = loginOptionsOf(
-        ctx.query,
-        provider,
-        await grantedScopes(parts, ctx, provider),
-        parts.monitor.log,
-      );
-      const { url, attempt } = await parts.logins.start(
-        provider,
-        redirectUriOf(site, provider),
-        options,
-      );
-      attempts.add(ctx, { ...attempt, ...destination });
-      redirect(ctx, url);
+      await parts.rateLimit('login', ctx.req);
+      const granted = await grantedScopes(parts, ctx, provider);
+      const options = loginOptionsOf(ctx.query, provider, granted, parts.monitor.log);
+      await parts.responses.start(ctx, provider, destination, options);
     } catch (error) {
       if (destination?.popup !== undefined) parts.responses.endPopup(ctx, destination, error);
       else parts.responses.showFailure(ctx, error, { provider: providerName, ...destination });
