@@ -19,15 +19,13 @@ import type { AuthApp } from './routes/auth-routes.js';
 import { healthRoute } from './routes/health.js';
 import { Attempts } from './routes/login/attempts.js';
 import { Callbacks, type NewSessionHook } from './routes/login/callback.js';
-import { connectRoute } from './routes/login/connect.js';
-import { deviceRoutes } from './routes/login/device.js';
+import { directLoginRoutes } from './routes/login/direct.js';
 import { LoginResponses } from './routes/login/responses.js';
 import { loginRoute } from './routes/login/start.js';
 import { logoutRoutes } from './routes/logout.js';
 import { actionWrapper } from './routes/middleware.js';
 import { scriptRoutes } from './routes/scripts.js';
 import { sessionRoutes } from './routes/session.js';
-import { userSessionRoutes } from './routes/user-sessions.js';
 import { VERIFY_ROUTE, type Verifier } from './routes/verify.js';
 import { stringsRoute } from './routes/widget-strings.js';
 
@@ -47,8 +45,8 @@ export async function assembleRoutes(
   http: HttpParts,
 ): Promise<AuthApp> {
   const { secrets, limits, nprProxy } = config;
-  const { site, cookies, monitor, providers, storage, sessions, leases, check, policies } = core;
-  const { revocations, logoutTimes, logouts, claimsCheck, freshTokens, access } = core;
+  const { site, cookies, monitor, providers, storage, sessions, check, policies } = core;
+  const { revocations, logouts, claimsCheck, freshTokens, access, userSessions } = core;
   const { tickets, contexts, origins, checkReplies } = http;
   const router = new KoaRouter({ prefix: config.basePath, sensitive: true });
   const others: Middleware[] = [];
@@ -56,12 +54,12 @@ export async function assembleRoutes(
   const rateLimit = createRateLimiter(config, storage, contexts.callerOf);
   const action = actionWrapper(origins, contexts, limits.bodyBytes);
   const attempts = new Attempts(cookies, secrets, limits.pendingLogins);
-  const redemptions = new Redemptions(storage, leases);
-  const lateProfiles = new LateProfiles({ sessions, policies, logoutTimes, logouts, monitor });
+  const redemptions = new Redemptions(storage);
+  const lateProfiles = new LateProfiles({ sessions, policies, logouts, monitor });
   const sessionIssuer = new SessionIssuer({
     sessions,
     providers,
-    leases,
+    leases: storage.leases,
     claimsCheck,
     policies,
     lateProfiles,
@@ -108,7 +106,6 @@ export async function assembleRoutes(
     sessions,
     providers,
     sessionIssuer,
-    logoutTimes,
     logouts,
     revocations,
     monitor,
@@ -138,7 +135,6 @@ export async function assembleRoutes(
     const adoptions = new Adoptions(provider, {
       storage,
       sessions,
-      leases,
       access,
       sessionIssuer,
       logouts,
@@ -184,8 +180,16 @@ export async function assembleRoutes(
   });
   callbacks.mount(router, providers.all);
   others.push(callbacks.at(http.callbackPaths));
-  deviceRoutes(router, { action, providers, deviceLogins, tickets, rateLimit });
-  connectRoute(router, { action, providers, logins, tickets, rateLimit, access, onNewSession });
+  directLoginRoutes(router, {
+    action,
+    providers,
+    deviceLogins,
+    logins,
+    access,
+    tickets,
+    rateLimit,
+    onNewSession,
+  });
   sessionRoutes(router, {
     action,
     providers,
@@ -198,8 +202,19 @@ export async function assembleRoutes(
     rateLimit,
     checkReplies,
   });
-  logoutRoutes(router, { action, site, limits, providers, sessions, logouts, tickets, rateLimit });
-  userSessionRoutes(router, { action, userSessions: core.userSessions, contexts });
+  logoutRoutes(router, {
+    action,
+    site,
+    limits,
+    providers,
+    sessions,
+    logouts,
+    userSessions,
+    contexts,
+    tickets,
+    rateLimit,
+  });
+
   router.get(VERIFY_ROUTE, (ctx) => {
     ctx.respond = false;
     return http.verifier.answer(ctx.req, ctx.res, ctx.search);

@@ -6,7 +6,6 @@ import { BindingCheck } from './features/binding/check.js';
 import { Proofs } from './features/binding/proofs.js';
 import { Access } from './flows/access/access.js';
 import { Policies } from './flows/access/policies.js';
-import { LogoutTimes } from './flows/logout/logout-times.js';
 import { Logouts } from './flows/logout/logouts.js';
 import { Revocations } from './flows/logout/revocations.js';
 import { UserSessions } from './flows/logout/user-sessions.js';
@@ -17,7 +16,6 @@ import { FreshTokens } from './flows/refresh/fresh-tokens.js';
 import { Refresher } from './flows/refresh/refresher.js';
 import { Cookies } from './http/cookies.js';
 import { Providers } from './oauth/providers.js';
-import { Leases } from './sessions/leases.js';
 import { PendingWrites } from './sessions/pending-writes.js';
 import { Sessions } from './sessions/sessions.js';
 import { openStorage, type Storage } from './sessions/storage.js';
@@ -30,11 +28,9 @@ export interface Core {
   providers: Providers;
   storage: Storage;
   sessions: Sessions;
-  leases: Leases;
   check?: BindingCheck;
   policies: Policies;
   revocations: Revocations;
-  logoutTimes: LogoutTimes;
   logouts: Logouts;
   claimsCheck: ClaimsCheck;
   freshTokens: FreshTokens;
@@ -53,27 +49,17 @@ export function assemble(config: Config): Core {
   const providers = new Providers(config);
 
   const storage = openStorage(config, monitor.log);
-  const { store } = storage;
+  const { store, leases } = storage;
   const sessions = new Sessions(storage, config.session);
-  // A refresh may have to fetch the provider's metadata and keys as well.
-  const leases = new Leases(store, 3 * config.limits.providerTimeoutSeconds * 1000);
+
   const writes = new PendingWrites();
 
   const proofs = deviceBound && new Proofs(cookies, config.secrets, deviceBound, monitor.log);
   const check = proofs ? new BindingCheck(proofs, monitor) : undefined;
   const policies = new Policies(config, monitor.log);
 
-  const revocations = new Revocations({ storage, leases, providers, monitor });
-  const logoutTimes = new LogoutTimes(store);
-  const logouts = new Logouts({
-    store,
-    sessions,
-    providers,
-    revocations,
-    logoutTimes,
-    monitor,
-    check,
-  });
+  const revocations = new Revocations({ storage, providers, monitor });
+  const logouts = new Logouts({ store, sessions, providers, revocations, monitor, check });
 
   const backoff = new Backoff(storage);
   const claimsCheck = new ClaimsCheck({ sessions, writes, backoff, policies, logouts, monitor });
@@ -103,11 +89,9 @@ export function assemble(config: Config): Core {
     providers,
     storage,
     sessions,
-    leases,
     check,
     policies,
     revocations,
-    logoutTimes,
     logouts,
     claimsCheck,
     freshTokens,
@@ -116,7 +100,6 @@ export function assemble(config: Config): Core {
     async close(closeCalls) {
       await refresher.close();
       await Promise.all([closeCalls?.(), revocations.close()]);
-      await leases.close();
       await storage.close();
     },
   };

@@ -103,8 +103,8 @@ export function createBff(config: BffConfig): Bff {
     webhook(options, handle) {
       const receiver = new Lazy(() => {
         const { secrets, core } = parts.get();
-        const { storage, leases, monitor } = core;
-        return webhookReceiver({ secrets, store: storage.store, leases, monitor }, options, handle);
+        const { store, leases } = core.storage;
+        return webhookReceiver({ secrets, store, leases, monitor: core.monitor }, options, handle);
       });
       if (parts.value) receiver.get();
       return (ctx) => takeOver(ctx, receiver.get());

@@ -1,11 +1,13 @@
 import type Router from '@koa/router';
 import { CloakroomError } from '../../shared/errors.js';
-import { LOGOUT_ROUTE } from '../../shared/names.js';
+import { END_SESSION_ROUTE, LOGOUT_ROUTE, SESSIONS_ROUTE } from '../../shared/names.js';
 import type { Logout } from '../../shared/wire.js';
 import type { Config } from '../config/schema.js';
 import type { Site } from '../config/site.js';
 import type { Logouts } from '../flows/logout/logouts.js';
+import type { UserSessions } from '../flows/logout/user-sessions.js';
 import { readFields, textField } from '../http/body.js';
+import type { RequestContexts } from '../http/contexts.js';
 import type { RateLimiter } from '../http/rate-limit.js';
 import { resolveReturnTo } from '../http/return-to.js';
 import type { Tickets } from '../http/tickets/tickets.js';
@@ -20,30 +22,47 @@ interface Parts {
   providers: Providers;
   sessions: Sessions;
   logouts: Logouts;
+  userSessions: UserSessions;
+  contexts: RequestContexts;
   tickets: Tickets;
   rateLimit: RateLimiter;
 }
 
 export function logoutRoutes(router: Router, parts: Parts): void {
-  const { tickets, providers, sessions, site, limits } = parts;
+  const { action, tickets, providers, sessions, logouts, userSessions, site, limits } = parts;
 
   router.post(
     LOGOUT_ROUTE,
-    parts.action(async (ctx, body, context): Promise<Logout> => {
+    action(async (ctx, body, context): Promise<Logout> => {
       const named = textField(body, 'provider');
       const only = named && providers.pick(named).name;
       const returnTo = resolveReturnTo(textField(body, 'returnTo'), site, limits.returnToLength);
       const { ticket } = context;
-      const logoutUrl = await parts.logouts.logout(context, { only, returnTo });
+      const logoutUrl = await logouts.logout(context, { only, returnTo });
       // A second cookie of the same name, which ours cannot clear, must not keep the user signed in.
       for (const other of tickets.read(ctx.req)) {
-        if (other.id !== ticket?.id)
-          await parts.logouts.endOwn({ ...context, ticket: other }, only);
+        if (other.id !== ticket?.id) await logouts.endOwn({ ...context, ticket: other }, only);
       }
 
       if (ticket && only && (await sessions.read(ticket))) tickets.renew(ctx.res, ticket);
       else tickets.issue(ctx.res, undefined);
       return { logoutUrl };
+    }),
+  );
+
+  // A user's sessions on all of their devices.
+  router.get(SESSIONS_ROUTE, async (ctx) => {
+    ctx.body = { sessions: await userSessions.list(await parts.contexts.of(ctx.req)) };
+  });
+
+  router.post(
+    END_SESSION_ROUTE,
+    action(async (_ctx, body, context) => {
+      const id = textField(body, 'id');
+      if (!id)
+        throw new CloakroomError('invalid_request', '"id" must be that of a session, or "others".');
+      await userSessions.end(context, id);
+      return {};
     }),
   );
 
@@ -53,7 +72,7 @@ export function logoutRoutes(router: Router, parts: Parts): void {
     await parts.rateLimit('backchannelLogout', ctx.req);
     const token = textField(await readFields(ctx.req, limits.bodyBytes), 'logout_token');
     if (!token) throw new CloakroomError('invalid_request', 'The form has no "logout_token".');
-    await parts.logouts.backchannelLogout(provider, token);
+    await logouts.backchannelLogout(provider, token);
     ctx.body = {};
   });
 }

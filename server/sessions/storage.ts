@@ -3,6 +3,7 @@ import type { RedisClient, Store } from '../config/extensions.js';
 import type { Config } from '../config/schema.js';
 import { CookieStore } from './cookie-store.js';
 import { Envelopes } from './envelope.js';
+import { Leases } from './leases.js';
 import { recordStoreOf, type RecordStore } from './record-store.js';
 import { Records } from './records.js';
 import { GuardedStore } from './stores/guarded.js';
@@ -12,6 +13,7 @@ import { RedisStore } from './stores/redis.js';
 /** The opened `store` setting. */
 export interface Storage {
   store: Store;
+  leases: Leases;
   /** Set with `store: "cookie"`, and holds the sessions. Other records are in `store`, in memory. */
   cookieStore?: CookieStore;
   /** For rate limits, which count in Redis directly. */
@@ -27,11 +29,14 @@ export function openStorage(config: Config, log: Logger): Storage {
   const changes = config.store === 'cookie' ? openMemory(config) : undefined;
   const backend = changes ?? openStore(config, log);
   const store = new GuardedStore(backend, timeout, log);
+  // A refresh may have to fetch the provider's metadata and keys as well.
+  const leases = new Leases(store, 3 * config.limits.providerTimeoutSeconds * 1000);
   return {
     store,
+    leases,
     cookieStore: changes && new CookieStore(changes, envelopes),
     redis: backend instanceof RedisStore ? backend.client : undefined,
     records: (expiryOf, place = recordStoreOf(store)) => new Records(place, envelopes, expiryOf),
-    close: () => store.close(),
+    close: () => leases.close().then(() => store.close()),
   };
 }

@@ -7,7 +7,6 @@ import type { SessionIssuer } from '../../flows/login/session-issuer.js';
 import type { Logouts } from '../../flows/logout/logouts.js';
 import type { Provider } from '../../oauth/types.js';
 import { keyFor, type Ticket } from '../../sessions/keys.js';
-import type { Leases } from '../../sessions/leases.js';
 import type { Records } from '../../sessions/records.js';
 import type { Sessions } from '../../sessions/sessions.js';
 import type { Storage } from '../../sessions/storage.js';
@@ -24,7 +23,6 @@ interface Outcome {
 interface Parts {
   storage: Storage;
   sessions: Sessions;
-  leases: Leases;
   access: Access;
   sessionIssuer: SessionIssuer;
   logouts: Logouts;
@@ -72,10 +70,10 @@ export class Adoptions {
   }
 
   async #underLease(token: string, decide: Decide): Promise<Outcome> {
-    const { leases, sessions } = this.parts;
+    const { storage, sessions } = this.parts;
     const { name, registration: parties } = this.provider;
     const ref = { key: keyFor('adoption', name, token) };
-    const release = await leases.acquire(ref, name);
+    const release = await storage.leases.acquire(ref, name);
     try {
       const known = await this.#records.read(ref);
       if (known) return known.value;

@@ -18,7 +18,6 @@ import type { Sessions } from '../../sessions/sessions.js';
 import type { Storage } from '../../sessions/storage.js';
 import { expiresIn } from '../access/status.js';
 import type { RequestContext } from '../context.js';
-import type { LogoutTimes } from '../logout/logout-times.js';
 import type { Logouts } from '../logout/logouts.js';
 import type { Revocations } from '../logout/revocations.js';
 import type { SessionIssuer } from './session-issuer.js';
@@ -69,7 +68,6 @@ interface Parts {
   sessions: Sessions;
   providers: Providers;
   sessionIssuer: SessionIssuer;
-  logoutTimes: LogoutTimes;
   logouts: Logouts;
   revocations: Revocations;
   monitor: Monitor;
@@ -184,13 +182,10 @@ export class DeviceLogins {
     const askedAt = Date.now();
     const answer = await authorizer.poll(provider, login.deviceCode, context.caller);
     switch (answer.status) {
-      case 'approved':
-        return this.#signIn(
-          answer.approvedAt ?? login.pendingAt ?? 0,
-          provider,
-          answer.grant,
-          context,
-        );
+      case 'approved': {
+        const approvedAfter = answer.approvedAt ?? login.pendingAt ?? 0;
+        return this.#signIn(approvedAfter, provider, answer.grant, context);
+      }
       case 'slow_down':
         return { interval: Math.max(login.interval + SLOW_DOWN_SECONDS, answer.interval ?? 0) };
       default:
@@ -205,8 +200,8 @@ export class DeviceLogins {
     grant: NewGrant,
     context: RequestContext,
   ): Promise<Partial<DeviceLogin>> {
-    const { sessionIssuer, logoutTimes, logouts, revocations } = this.parts;
-    const isCancelled = (): Promise<boolean> => logoutTimes.since(approvedAfter, provider, grant);
+    const { sessionIssuer, logouts, revocations } = this.parts;
+    const isCancelled = (): Promise<boolean> => logouts.times.since(approvedAfter, provider, grant);
     if (await isCancelled()) {
       await revocations.revoke(provider.name, { ...grant, parties: provider.registration });
       return { status: 'expired' };

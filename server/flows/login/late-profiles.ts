@@ -6,13 +6,11 @@ import type { Ticket } from '../../sessions/keys.js';
 import { withConnection, type SessionRecord } from '../../sessions/record.js';
 import type { Sessions } from '../../sessions/sessions.js';
 import type { Policies } from '../access/policies.js';
-import type { LogoutTimes } from '../logout/logout-times.js';
 import type { Logouts } from '../logout/logouts.js';
 
 interface Parts {
   sessions: Sessions;
   policies: Policies;
-  logoutTimes: LogoutTimes;
   logouts: Logouts;
   monitor: Monitor;
 }
@@ -36,7 +34,7 @@ export class LateProfiles {
     { id, since }: { id: string; since: number },
     pendingProfile: Promise<Profile>,
   ): Promise<void> {
-    const { sessions, logoutTimes, logouts, monitor } = this.parts;
+    const { sessions, logouts, monitor } = this.parts;
     const { name } = provider;
     const { user, failure } = await pendingProfile;
     if (failure) monitor.failed('login', name, failure);
@@ -46,7 +44,7 @@ export class LateProfiles {
       const before = user && (await sessions.update(ticket, change));
       if (before) await sessions.index(ticket, change(before));
       // Until now the session had no `sub`, so signing this user out everywhere would have missed it.
-      if (before && (await logoutTimes.since(since, provider, { user })))
+      if (before && (await logouts.times.since(since, provider, { user })))
         await logouts.end(ticket, {
           reason: 'host',
           when: (now) => now.connections[name]?.id === id,

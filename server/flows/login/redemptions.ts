@@ -2,7 +2,6 @@ import { CloakroomError } from '../../../shared/errors.js';
 import type { ErrorBody } from '../../../shared/wire.js';
 import { asCloakroomError } from '../../base/errors.js';
 import { keyFor, type Ticket } from '../../sessions/keys.js';
-import type { Leases } from '../../sessions/leases.js';
 import type { Records } from '../../sessions/records.js';
 import type { Storage } from '../../sessions/storage.js';
 
@@ -24,10 +23,7 @@ interface Redemption {
 export class Redemptions {
   readonly #records: Records<Redemption>;
 
-  constructor(
-    storage: Storage,
-    private readonly leases: Leases,
-  ) {
+  constructor(private readonly storage: Storage) {
     this.#records = storage.records(({ at }) => at + CODE_LIFE);
   }
 
@@ -40,7 +36,7 @@ export class Redemptions {
     const code = response.get('code');
     if (!code) return redeem();
     const ref = { key: keyFor('redemption', state, code) };
-    const release = await this.leases.acquire(ref, 'this login');
+    const release = await this.storage.leases.acquire(ref, 'this login');
     // The login succeeds even if its outcome cannot be stored.
     const end = (outcome?: Redemption['outcome']): Promise<unknown> =>
       this.#records.update(ref, () => outcome && { at: Date.now(), outcome }).catch(() => {});

@@ -13,7 +13,7 @@ import {
 } from '../../sessions/record.js';
 import type { Sessions } from '../../sessions/sessions.js';
 import type { ProviderConnection, RequestContext, SessionCheck } from '../context.js';
-import type { LogoutTimes } from './logout-times.js';
+import { LogoutTimes } from './logout-times.js';
 import type { Revocations } from './revocations.js';
 
 /** The user is signed out here even if the provider's logout address cannot be found in time. */
@@ -36,14 +36,17 @@ interface Parts {
   sessions: Sessions;
   providers: Providers;
   revocations: Revocations;
-  logoutTimes: LogoutTimes;
   monitor: Monitor;
   check?: SessionCheck;
 }
 
 /** The ways in which a session, or one of its connections, ends before its time. */
 export class Logouts {
-  constructor(private readonly parts: Parts) {}
+  readonly times: LogoutTimes;
+
+  constructor(private readonly parts: Parts) {
+    this.times = new LogoutTimes(parts.store);
+  }
 
   /** Ends connections and revokes their tokens. Gives the connections that ended. */
   async disconnect(
@@ -106,7 +109,7 @@ export class Logouts {
 
   /** Ends the whole session of someone whom `allow` now refuses, unless they have signed in again since. */
   async endRefused(ref: Ref, { provider, connection }: ProviderConnection): Promise<void> {
-    if (connection.user) await this.parts.logoutTimes.note(provider, 'sub', connection.user.sub);
+    if (connection.user) await this.times.note(provider, 'sub', connection.user.sub);
     await this.end(ref, {
       reason: 'not_allowed',
       when: ({ connections: { [provider.name]: now } }) => isSameGrant(connection, now),
@@ -162,7 +165,7 @@ export class Logouts {
     reason: LogoutOptions['reason'],
     except?: Ref,
   ): Promise<number> {
-    const { sessions, logoutTimes } = this.parts;
+    const { sessions } = this.parts;
     const { name } = provider;
     const [claim, value] = sid ? (['sid', sid] as const) : (['sub', sub ?? ''] as const);
     const isTheirs = ({ connections: { [name]: connection } }: SessionRecord): boolean =>
@@ -175,7 +178,7 @@ export class Logouts {
       provider.identity && !sid && subjects[name] === sub && !connections[name]?.identity;
 
     // Recorded before the search, so that a parallel device login is either refused or found.
-    await logoutTimes.note(provider, claim, value);
+    await this.times.note(provider, claim, value);
     const semaphore = new Semaphore(MAX_PARALLEL_LOGOUTS);
     const results = (await sessions.find(name, claim, value)).map(async (reading) => {
       const found = await reading;

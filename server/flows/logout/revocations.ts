@@ -7,7 +7,6 @@ import { SingleFlight } from '../../base/single-flight.js';
 import type { Providers } from '../../oauth/providers.js';
 import type { Provider } from '../../oauth/types.js';
 import { keyFor, type Ref } from '../../sessions/keys.js';
-import type { Leases } from '../../sessions/leases.js';
 import type { StoredConnection } from '../../sessions/record.js';
 import type { Records } from '../../sessions/records.js';
 import type { Storage } from '../../sessions/storage.js';
@@ -33,7 +32,6 @@ interface Revocation extends Revocable {
 
 interface Parts {
   storage: Storage;
-  leases: Leases;
   providers: Providers;
   monitor: Monitor;
 }
@@ -179,7 +177,7 @@ export class Revocations {
   async #sendUnderLease(key: string): Promise<boolean> {
     const waiting = this.#closed ? undefined : await this.#due(key);
     if (!waiting) return false;
-    const release = await this.parts.leases.acquire(
+    const release = await this.parts.storage.leases.acquire(
       { key: waiting.session ?? key },
       waiting.provider,
     );
