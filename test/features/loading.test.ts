@@ -4,9 +4,11 @@ import { startNode } from '../support/command.js';
 
 /** Each is known by its text, whichever file the build puts it in. */
 const PARTS = {
-  languages: 'Introduce el',
-  pages: 'See which device is asking',
-  codes: 'BCDFGHJKMNPQRSTVWXZ',
+  'widget languages': 'Code wird abgerufen',
+  'pairing pages': 'See which device is asking',
+  'pairing codes': 'BCDFGHJKMNPQRSTVWXZ',
+  'binding routes': 'secure-session-registration',
+  'NPR routes': 'aes-256-ctr',
 };
 
 function partsIn(urls: string) {
@@ -15,7 +17,24 @@ function partsIn(urls: string) {
   return Object.entries(PARTS).flatMap(([name, text]) => (source.includes(text) ? name : []));
 }
 
-test('the code for pairing and languages is not loaded at start-up, nor by /verify', async () => {
+const publicUrl = 'https://127.0.0.1:1';
+const client = { issuer: publicUrl, clientId: 'app', clientSecret: 'secret' };
+
+test.each([
+  ['no feature', {}, []],
+  [
+    'pairing',
+    { providers: { main: { ...client, deviceLogin: 'paired' } } },
+    ['pairing pages', 'pairing codes'],
+  ],
+  ['device binding', { session: { deviceBound: true } }, ['binding routes']],
+  ['the NPR drop-in', { nprProxy: { path: '/oauth2' } }, ['NPR routes']],
+])('with %s on, no other loads, and none before a route needs it', async (_, settings, parts) => {
+  const config = {
+    ...{ publicUrl, secrets: ['s'.repeat(32)], store: 'memory', logger: 'silent' },
+    providers: { main: client },
+    ...settings,
+  };
   const program = `
     import { Session } from 'node:inspector';
     const loaded = [];
@@ -25,17 +44,12 @@ test('the code for pairing and languages is not loaded at start-up, nor by /veri
     inspector.post('Debugger.enable');
 
     const { createBff } = await import('./dist/server/index.js');
-    const address = 'http://127.0.0.1:1';
-    const client = { issuer: address, clientId: 'app', clientSecret: 'secret' };
-    const bff = createBff({
-      ...{ publicUrl: address, secrets: ['s'.repeat(32)], store: 'memory', logger: 'silent' },
-      providers: { main: { ...client, deviceLogin: 'paired' } },
-    });
-    for (const route of ['verify', 'activate']) {
-      await (await bff.fetch(new Request(address + '/auth/' + route))).text();
+    const bff = createBff(${JSON.stringify(config)});
+    for (const route of ['verify', 'session']) {
+      await (await bff.fetch(new Request('${publicUrl}/auth/' + route))).text();
       console.log(loaded.splice(0).join(' '));
     }
     await bff.close();`;
-  const { stdout } = await startNode(['--input-type=module', '-e', program]).exited;
-  expect(stdout.split('\n', 2).map(partsIn)).toEqual([[], Object.keys(PARTS)]);
+  const { stdout, stderr } = await startNode(['--input-type=module', '-e', program]).exited;
+  expect(stdout.split('\n', 2).map(partsIn), stderr).toEqual([[], ['widget languages', ...parts]]);
 });
