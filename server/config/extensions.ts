@@ -1,4 +1,4 @@
-// What a configuration in code may hold in place of our own parts.
+// The objects that a configuration in code can supply, in place of the built-in ones.
 
 /**
  * Where sessions live. Keys and values are ASCII strings, and values arrive already sealed.

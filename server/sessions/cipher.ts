@@ -10,7 +10,7 @@ export type Purpose =
 
 export interface Opened<T> {
   value: T;
-  /** Sealed by something other than today's first secret, and so due to be sealed again. */
+  /** It was not sealed with today's first secret, and so should be sealed again. */
   stale: boolean;
 }
 
@@ -34,7 +34,7 @@ export class Cipher {
 
   open<T>(text: string): Opened<T> | undefined {
     const bytes = Buffer.from(text, 'base64url');
-    // Node decodes leniently; one spelling for each value keeps caches and comparisons honest.
+    // Node decodes leniently, but only the canonical text is accepted, since caches and comparisons use it.
     if (bytes.length < NONCE_BYTES || bytes.toString('base64url') !== text) return;
 
     const nonce = bytes.subarray(0, NONCE_BYTES);

@@ -5,23 +5,23 @@ import { randomId, type Ref } from './keys.js';
 
 const HEARTBEAT = 1000;
 const POLL = 100;
-/** After this many looks in a row at a lease that has not changed, a waiter challenges it. */
-const SUSPICION = 55;
-/** After this many in all, its holder is dead. */
-const PATIENCE = 80;
-/** Only tidies up after the dead. */
+/** After this many polls in a row that find a lease unchanged, a waiter challenges it. */
+const CHALLENGE_AFTER = 55;
+/** After this many, the waiter concludes that the holder is dead. */
+const TAKE_OVER_AFTER = 80;
+/** Only removes the leases that dead holders leave behind. */
 const TTL = 86_400_000;
 
 export type Release = () => void;
 
 /**
- * The right to do what must not be done twice at once, such as spending a refresh token.
+ * Locks in the store, for work that must not run twice at once, such as spending a refresh token.
  *
  * A lease does not lapse by the clock. If it did, a store outage would end it while its holder
  * still had a rotated token to save, and the next instance would spend the old one. Instead the
  * holder keeps changing the lease, and a waiter takes over only after watching it stand still in a
- * store that answers. Part of the way, it marks the lease, which the holder's next beat undoes.
- * That shows that the store takes writes too: a full or read-only one silences a living holder.
+ * store that answers. Before that, the waiter challenges the lease by writing a mark on it. This
+ * proves that the store takes writes, since a full or read-only store would silence a live holder.
  */
 export class Leases {
   readonly #held = new Set<Promise<void>>();
@@ -39,13 +39,13 @@ export class Leases {
     let seen: string | undefined;
     let unchanged = 0;
 
-    for (let looks = 0; looks < PATIENCE + this.maxHold / POLL; looks++) {
+    for (let polls = 0; polls < TAKE_OVER_AFTER + this.maxHold / POLL; polls++) {
       const current = await this.store.get(key);
       unchanged = current === seen ? unchanged + 1 : 0;
       seen = current;
-      if (current === undefined || unchanged >= PATIENCE) {
+      if (current === undefined || unchanged >= TAKE_OVER_AFTER) {
         if (await this.#take(key, current, holder)) return this.#hold(key, holder);
-      } else if (unchanged === SUSPICION) {
+      } else if (unchanged === CHALLENGE_AFTER) {
         if (await this.store.swap(key, current, `${current}?`, TTL)) seen = `${current}?`;
       }
       await sleep(POLL);
@@ -56,7 +56,7 @@ export class Leases {
     );
   }
 
-  /** Lets released leases leave the store, so that no other instance has to wait them out. */
+  /** Waits until released leases are deleted, so that no other instance has to wait them out. */
   async close(): Promise<void> {
     this.#closed = true;
     await Promise.all(this.#held);
@@ -89,7 +89,7 @@ export class Leases {
         const next = released.aborted ? undefined : `${holder}.${beat}`;
         if ((await this.store.swap(key, current, next, TTL)) && (!next || last)) return;
       } catch {
-        // The store has logged why. Keep at it: waiters are counting on a beat or a release.
+        // The store has logged why. Try again, since waiters need to see a heartbeat or a release.
         if (this.#closed) return;
         if (last) await sleep(HEARTBEAT);
       }

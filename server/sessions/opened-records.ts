@@ -6,7 +6,7 @@ import type { Opened } from './cipher.js';
 const MAX_BYTES = 256 * 1024 * 1024;
 /** What a record's objects take, beyond its text. */
 const OVERHEAD = 512;
-/** An envelope's revision, and with our own sealing its nonce and its tag, which no two share. */
+/** Enough of an envelope to hold its revision and, with our own cipher, its unique nonce and tag. */
 const HEAD = 80;
 
 interface Entry<T> extends Opened<T> {
@@ -15,9 +15,9 @@ interface Entry<T> extends Opened<T> {
 }
 
 /**
- * Opening a record costs more than all the rest of a proxied call, so this keeps those in use. An
+ * Opening a record costs more than all the rest of a proxied call, so this caches those in use. An
  * entry serves only for the envelope that it came from, and the store is asked for that each time,
- * so it is never out of date. To keep the envelopes themselves would double the memory.
+ * so it is never out of date. It keeps a prefix and a checksum, since whole envelopes would double the memory.
  */
 export class OpenedRecords<T> {
   readonly #entries = new LRUCache<string, Entry<T>>({

@@ -18,7 +18,7 @@ export class PendingWrites {
   readonly #writes = new Map<string, Set<Write>>();
   #closed = false;
 
-  /** Rejects if the first try fails. The others follow regardless. */
+  /** Rejects if the first try fails. The retries go on regardless. */
   run({ key }: Ref, work: Write['work']): Promise<void> {
     const write = { key, work };
     this.#writes.set(key, (this.#writes.get(key) ?? new Set<Write>()).add(write));
@@ -29,7 +29,7 @@ export class PendingWrites {
     return this.#writes.has(key);
   }
 
-  /** Resolves once the store has all that this process knows of a record. Rejects if it will not take that. */
+  /** Retries a record's pending writes now. Rejects if any fails again. */
   async flush({ key }: Ref): Promise<void> {
     await Promise.all([...(this.#writes.get(key) ?? [])].map((write) => this.#attempt(write)));
   }

@@ -6,7 +6,7 @@ import type { User } from './users.js';
 
 export type Random = (below: number) => number;
 
-/** A lease's 8 s of patience, less a beat before the cut and the time to reconnect after it. */
+/** A lease's take-over time of 8 s, less a beat before the cut and the time to reconnect after it. */
 const HARMLESS_CUT = 5000;
 
 /** The faults that this site can have. Each ends by itself. */
@@ -62,7 +62,7 @@ export function faultsOf(site: Site, users: User[], random: Random) {
     'lost replies': () => void (ledger.repliesToLose += 2),
     ...(store.canFill && { 'full store': fillStore }),
     ...(redis && {
-      // For up to half as long again as a lease's patience.
+      // For up to half as long again as a lease's take-over time.
       'paused Redis': () =>
         amidRotations(async () => {
           redis.primary().pause();

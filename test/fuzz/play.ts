@@ -5,7 +5,7 @@ import type { Site } from './sites.js';
 
 const AT_ONCE = 20;
 /** Longer than any wait of the store, the rule, the API and the host. */
-const PATIENCE = 60;
+const WAIT = 60;
 
 /** The cases that are played side by side in one round. */
 export function roundOf(seed: number, round: number) {
@@ -30,7 +30,7 @@ export async function play(site: Site, { bytes, splits, ending, delay }: Case) {
   if (ending === 'half-close') socket.end();
   if (ending === 'reset' && !socket.destroyed) socket.resetAndDestroy();
   if (ending === 'close') socket.destroy();
-  await sleep(PATIENCE);
+  await sleep(WAIT);
   socket.destroy();
   return [...heard.matchAll(/HTTP\/1\.1 (\d{3}) /g)].map(([, status]) => Number(status));
 }

@@ -48,7 +48,7 @@ test.each([
   });
 });
 
-test("behind Fastify's body parser, the error names the cure", async () => {
+test("behind Fastify's body parser, the error gives a hint", async () => {
   const visitor = await visit((app, hook) => PATHS.map((path) => app.all(path, asHandler(hook))));
   expect((await visitor.post('/api/notes', {})).json.message).toContain('onRequest hook');
 });

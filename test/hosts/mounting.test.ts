@@ -77,7 +77,7 @@ describe.each([
   ['Express', (bff) => express().use(express.json(), bff.handler)],
   ['Koa', (bff) => new Koa().use(bodyParser()).use(bff.koa()).callback()],
 ])('behind a body parser in %s', (_, host) => {
-  test('auth routes still work, and a proxied body fails at once, naming the cure', async () => {
+  test('auth routes still work, and a proxied body fails at once, with a hint', async () => {
     const rig = await startRig();
     const visitor = await visit(rig, host(rig.bff));
     await visitor.login();

@@ -94,7 +94,7 @@ describe('an outbound proxy', () => {
   });
 });
 
-describe('a failure names its cause and cure, in the same words for a provider and an API', () => {
+describe('a failure names its cause and a hint, in the same words for a provider and an API', () => {
   const proxied = (address) => async (options) => {
     const proxy = await startForwardProxy(options);
     setEnv({ HTTP_PROXY: await address(proxy) });

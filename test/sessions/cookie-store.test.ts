@@ -19,7 +19,7 @@ test('a large session rides in at most three cookies, and needs nothing on the s
   expect((await (await rig.atFreshInstance(visitor)).call('/api/me')).status).toBe(200);
 });
 
-test('a session that will not fit gets an error that names the cure, and the old one stays', async () => {
+test('a session that will not fit gets an error that gives a hint, and the old one stays', async () => {
   const rig = await start();
   const visitor = await rig.signedIn();
   rig.provider.options.tokenPadding = 9000;
@@ -79,7 +79,7 @@ test('a copied cookie is refused after logout, by the process that saw it', asyn
   expect((await copy.call('/api/me')).error).toBe('login_required');
 });
 
-test('ending sessions by user is refused, naming the cure', async () => {
+test('ending sessions by user is refused, with a hint', async () => {
   await expect((await start()).bff.endSessions({ sub: 'user-1' })).rejects.toThrow(
     'file store or Redis',
   );

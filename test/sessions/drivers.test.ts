@@ -71,7 +71,7 @@ describe.each(['cjs', 'esm'])('a bundle (%s), with no node_modules', (format) =>
     return (store) => startNode([outfile, store], { cwd }).exited;
   }
 
-  test('runs on the cookie store without ioredis, and names the cure for the others', async () => {
+  test('runs on the cookie store without ioredis, and gives a hint for the others', async () => {
     const run = await bundle({ ioredis: false });
     const [cookie, file, redis] = await Promise.all(
       ['cookie', 'file:sessions', 'redis://127.0.0.1:1'].map(run),

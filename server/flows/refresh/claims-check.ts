@@ -156,6 +156,7 @@ function backoffIdOf(
   { provider, connection }: ProviderConnection,
   canRefresh: boolean,
 ): string {
+  // 'review' is part of a stored key.
   return [key, provider.name, connection.id, 'review', canRefresh].join(' ');
 }
 

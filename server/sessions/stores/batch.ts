@@ -8,8 +8,8 @@ export interface BatchingStore extends Store {
 }
 
 /**
- * Gathers the reads of one turn of the event loop into one. That read begins after every request
- * in it has arrived, so none is answered from a moment before its own.
+ * Gathers the reads of one turn of the event loop into one. The batch starts after every
+ * request in it has arrived, so no request gets a value that is older than itself.
  */
 export function batchReads(getMany: BatchingStore['getMany']): (key: string) => Promise<Value> {
   let next: { keys: string[]; values: Promise<Value[]> } | undefined;

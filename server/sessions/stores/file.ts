@@ -8,7 +8,7 @@ const SWEEP_INTERVAL = 60_000;
 const SWEEP_BATCH = 500;
 /** What a write may take besides its value: a new page in each database. */
 const WRITE_OVERHEAD = 8192;
-/** Asked for at start, so that a disk with no room for a sign-in fails smaller writes too. */
+/** The room reserved at start, so that a disk too full for a sign-in also fails smaller writes. */
 const SIGN_IN = 8 * WRITE_OVERHEAD;
 /** A set's members are kept as keys, `SET MEMBER`, so that they sort together. */
 const memberKey = (set: string, member = ''): string => `${set} ${member}`;
@@ -27,7 +27,7 @@ export class FileStore implements LocalStore {
   readonly #writes = new Set<Promise<unknown>>();
   /** How much of the file may be in use once the commit that is being put together is on disk. */
   #used?: number;
-  /** The end of the line of writes that are being tried again, one at a time. */
+  /** The last of the writes that are being retried, one at a time. */
   #retries: Promise<unknown> = Promise.resolve();
   #closed = false;
 
@@ -107,7 +107,7 @@ export class FileStore implements LocalStore {
     await this.#root.close();
   }
 
-  /** Writes share commits. One that fails, for want of room, may still fit in a commit of its own. */
+  /** Writes share commits. If a commit does not fit on the disk, each write is retried by itself. */
   #write<T>(change: () => T): Promise<T> {
     const write = this.#commit(change).catch((error) => {
       if (!(error instanceof CommitError)) throw error;
@@ -140,7 +140,7 @@ export class FileStore implements LocalStore {
   }
 
   #put(key: string, value: string, ttl: number): void {
-    // Ahead of any change, which a throw would not undo.
+    // This comes first, because a throw would not undo a change.
     const used = (this.#used ?? bytesUsed(this.#root)) + value.length + WRITE_OVERHEAD;
     const write = this.#values.doesExist(key) ? 'change' : 'new';
     this.#room.ensure(used, write);

@@ -31,12 +31,12 @@ function prepare(file: string, bytes: number): void {
   try {
     chmodSync(file, 0o600);
   } catch {
-    // A file that another user shares with this one is theirs to guard.
+    // The file may belong to another user, who is then responsible for its permissions.
     accessSync(file, constants.R_OK | constants.W_OK);
   }
 }
 
-/** The same by whatever path the folder is reached, and different once it has been made anew. */
+/** An id that is the same for every path to the folder, and changes if the folder is recreated. */
 export function identifyFolder(folder: string): string {
   const { dev, ino } = statSync(preparePrivateFiles(folder), { bigint: true });
   return `${dev}:${ino}`;

@@ -16,7 +16,7 @@ const HINTS: [symptom: RegExp, hint: string][] = [
   [/NOPERM/, 'Let this Redis user run scripts, and read and write the keys cloakroom:*.'],
 ];
 
-/** What to do about a store's error, where its own words do not say. */
+/** What to do about a store's error, if its own message does not say. */
 export function hintFor(problem: string): string | undefined {
   return HINTS.find(([symptom]) => symptom.test(problem))?.[1];
 }
@@ -69,7 +69,7 @@ export class GuardedStore implements Store {
       if (!isThenable(answer)) return answer;
       return withDeadline(answer, this.timeout).catch((error) => this.#fail(error));
     } catch (error) {
-      // Never a throw, which would leave unhandled the promises that a caller had made beside it.
+      // Reject and do not throw: a throw would leave the caller's parallel promises unhandled.
       return Promise.resolve().then(() => this.#fail(error));
     }
   }

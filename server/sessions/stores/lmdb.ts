@@ -43,7 +43,7 @@ export function loadLmdb(): Lmdb {
   }
 }
 
-/** Throws now, and says why, for a file over which LMDB would crash or stall later. */
+/** Throws a clear error for a file that would make LMDB crash or stall later. */
 export function openLmdb(path: string): RootDatabase {
   const lmdb = loadLmdb();
   const { size } = statSync(path);
@@ -53,7 +53,7 @@ export function openLmdb(path: string): RootDatabase {
     maxReaders: 1024,
     // Without overlapping syncs, a commit that has resolved is on disk.
     overlappingSync: false,
-    // A batch has a promise that nobody can catch, so that a failed commit would end the process.
+    // A batch has a promise that cannot be caught, so a failed commit would end the process.
     eventTurnBatching: false,
   });
   try {

@@ -12,11 +12,11 @@ const PREFIX = 'cloakroom:';
 const RECEIPT_TTL = 60_000;
 const RECONNECT_INTERVAL = 500;
 
-// A full Redis refuses to add data unless the script has already written. So what replaces a value
-// deletes it first, and only what is new is refused.
+// A full Redis refuses to add data unless the script has already written. So a replacement deletes the
+// old value first, and only new keys are refused.
 
-// '' stands for "no value". A client resends a command whose reply was lost, and the receipt
-// (KEYS[2]) lets that be known from a race that was lost.
+// '' stands for "no value". A client resends a command whose reply was lost. The receipt
+// (KEYS[2]) tells that case apart from a lost race.
 const SWAP = `
   if redis.call('EXISTS', KEYS[2]) == 1 then return 1 end
   if (redis.call('GET', KEYS[1]) or '') ~= ARGV[1] then return 0 end
@@ -83,7 +83,7 @@ export class RedisStore implements Store {
       // Outlast one dropped connection, fail quickly during an outage, and come back soon after it.
       maxRetriesPerRequest: 1,
       retryStrategy: (tries) => Math.min(tries * 50, 500),
-      // Well inside a lease's patience, so that one dead socket does not pass for a dead holder.
+      // Much shorter than a lease's take-over time, so that a dead socket is not taken for a dead holder.
       socketTimeout: 4000,
       connectTimeout: 4000,
     });

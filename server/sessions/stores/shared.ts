@@ -8,7 +8,7 @@ export interface LocalStore extends Store, Partial<Pick<BatchingStore, 'getMany'
   close(): Promise<void>;
 }
 
-/** Other copies of this module use it too, even of other releases: its shape may only grow. */
+/** Other copies of this module, even from other releases, share it. So fields may only be added. */
 type Registry = Map<string, { store: LocalStore; users: number }>;
 
 const REGISTRY = Symbol.for('cloakroom-bff.stores');
@@ -26,7 +26,7 @@ export function sharedStore(name: string, open: () => LocalStore): LocalStore {
   let closing: Promise<void> | undefined;
 
   async function leave(): Promise<void> {
-    // It stays listed until then: opening a file store beside its own unfinished write deadlocks.
+    // It stays registered until it is idle: reopening a file store during its own write deadlocks.
     await store.idle?.();
     if (--entry.users > 0) return;
     registry.delete(name);

@@ -23,10 +23,8 @@ describe.each([...sharedStores(), { name: 'cookie', setting: () => 'cookie' }])(
       while (!location.startsWith(first.url)) ({ location } = await atProvider.send(location));
 
       const loads = [visitor, visitor.copy((await startBff(first.config)).url)];
-      const landings = await Promise.all(loads.map((load) => load.send(location)));
-      expect(landings.map((landing) => landing.location)).toEqual(
-        Array(2).fill(`${first.url}/orders`),
-      );
+      const replies = await Promise.all(loads.map((load) => load.send(location)));
+      expect(replies.map((reply) => reply.location)).toEqual(Array(2).fill(`${first.url}/orders`));
       expect(oidc.grants).toEqual(['authorization_code']);
       for (const load of loads)
         expect((await load.post('/auth/refresh')).json.authenticated).toBe(true);

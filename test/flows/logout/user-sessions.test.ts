@@ -156,7 +156,7 @@ test('a packaged app lists sessions, and is signed out from a phone', async () =
   expect((await app.call('/api/me')).error).toBe('login_required');
 });
 
-test('with the cookie store both calls are refused, with the cure', async () => {
+test('with the cookie store both calls are refused, with a hint', async () => {
   const { signedIn } = await startRig({ store: 'cookie' });
   const phone = await signedIn();
   for (const reply of [await phone.send('/auth/sessions'), await end(phone, 'others')]) {

@@ -186,8 +186,8 @@ test.skipIf(!hasNamespaces())('a second container on one folder is refused at st
   }
   const [greeting] = await once(container().stdout, 'data');
   const second = container();
-  const [complaint, [code]] = await Promise.all([second.stderr.toArray(), once(second, 'exit')]);
-  expect([code, complaint.join('')]).toEqual([
+  const [stderr, [code]] = await Promise.all([second.stderr.toArray(), once(second, 'exit')]);
+  expect([code, stderr.join('')]).toEqual([
     1,
     expect.stringMatching(/store: .*same id \(1\).*two containers.*redis:\/\//),
   ]);

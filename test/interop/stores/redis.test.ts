@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Cluster, Redis } from 'ioredis';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { Leases } from '../../../server/sessions/leases.js';
-import { RedisStore } from '../../../server/sessions/stores/redis.js';
 import { checkStore } from '../../../server/cli/check-store.js';
 import { parseConfig } from '../../../server/config/parse.js';
+import { Leases } from '../../../server/sessions/leases.js';
+import { RedisStore } from '../../../server/sessions/stores/redis.js';
 import {
   startCluster,
   startRedisNode,
@@ -166,7 +166,7 @@ describe('at maxmemory', () => {
     const check = async () => (await checkStore(parseConfig(config))).at(-1);
     expect(await check()).toMatchObject({ level: 'ok' });
     await redis.fill();
-    expect(await check()).toMatchObject({ level: 'fail', cure: expect.stringMatching(/^Raise/) });
+    expect(await check()).toMatchObject({ level: 'fail', hint: expect.stringMatching(/^Raise/) });
     await redis.call('config', 'set', 'maxmemory', '1gb', 'maxmemory-policy', 'volatile-lru');
     expect(await check()).toMatchObject({ level: 'warn', text: expect.stringMatching(/evicts/) });
   });

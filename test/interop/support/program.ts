@@ -2,7 +2,7 @@ import { spawn, type SpawnOptions } from 'node:child_process';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 
-const PATIENCE = 120_000;
+const TIMEOUT = 120_000;
 
 /** Starts a program in a process group of its own, so that `stop` ends its children too. */
 export function startProgram(command: string, args: string[], options: SpawnOptions = {}) {
@@ -21,7 +21,7 @@ export function startProgram(command: string, args: string[], options: SpawnOpti
 
   /** Gives the first truthy result. Fails with the program's output if there is none to come. */
   async function until<T>(ready: () => T | Promise<T>) {
-    const deadline = Date.now() + PATIENCE;
+    const deadline = Date.now() + TIMEOUT;
     while (running && Date.now() < deadline) {
       const result = await ready();
       if (result) return result;

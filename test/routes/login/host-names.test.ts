@@ -60,7 +60,7 @@ describe('a login that starts on www', () => {
     );
   });
 
-  test('names the cure in a popup, whose page could never see the session', async () => {
+  test('gives a hint in a popup, whose page could never see the session', async () => {
     const visitor = (await startRig(site)).visitor();
     expect((await visitor.send('/auth/login?mode=popup', onWww)).text).toContain('cookieDomain');
   });
