@@ -21,10 +21,8 @@ import type { Flows, ProviderLimits } from './types.js';
 
 export function createFlows(name: string, setup: Setup, limits: ProviderLimits): Flows {
   const server = new AuthServer(name, setup, limits);
-  return setup.dialect.key ? keyFlows(server, setup.dialect.key) : oauthFlows(server);
-}
+  if (setup.dialect.key) return keyFlows(server, setup.dialect.key);
 
-function oauthFlows(server: AuthServer): Flows {
   const app = new AppToken(server);
   return {
     startLogin: (request) =>

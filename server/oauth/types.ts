@@ -100,39 +100,13 @@ export interface Credential {
   onUnauthorized?(headers: IncomingHttpHeaders): boolean;
 }
 
-/**
- * One configured provider, as the flows see it: whatever its dialect, it speaks the standard here.
- *
- * Every failure is a `CloakroomError` whose message and cause hold no secret: `login_required` for
- * a dead grant and nothing else, `provider_unavailable` for a failure that may pass,
- * `provider_error` for a refusal or a bad reply, and `unsupported` for what it does not offer.
- */
-export interface Provider {
-  readonly name: string;
-  readonly exposeToken: boolean;
-  /** Whether a login here signs someone in. */
-  readonly identity: boolean;
-  /** Whether the provider issues a device's code, or we do, to pair the device with a browser. */
-  readonly deviceLogin: 'provider' | 'paired';
-  readonly loginParams: string[];
-  readonly optionalScopes: string[];
-  readonly audiences: Audience[];
-  readonly dialect: Dialect;
-  readonly registration: ClientRegistration;
-  readonly redirectUri?: string;
-  /** The preset's API addresses, keyed by mount sub-path (`''` when there is only one). */
-  readonly apis: Record<string, string>;
-
-  /** Whether this issuer gave the grant to this client. Other tokens must not be sent here. */
-  isIssuerOf(grant: Pick<Grant, 'parties' | 'tokens'>): boolean;
-
+/** The part of a provider that differs between OAuth and a service that takes keys. */
+export interface Flows {
   startLogin(request: LoginRequest & LoginOptions): Promise<LoginRedirect>;
   /** Throws `access_denied` when the user said no, and `invalid_callback` for a forged reply. */
   finishLogin(
     request: LoginRequest & { proof: LoginProof; response: URLSearchParams; caller: Caller },
   ): Promise<NewGrant>;
-  /** The error that a callback reports, with its hint. Validates nothing and redeems nothing. */
-  callbackError(response: URLSearchParams): CloakroomError | undefined;
 
   startDevice(caller: Caller): Promise<DeviceAuthorization>;
   /** Polls once. The caller paces the polls. */
@@ -140,22 +114,16 @@ export interface Provider {
 
   /** Tests the user's fields against the service. Throws `invalid_key` if they are refused. */
   connect(fields: Record<string, unknown>, caller: Caller): Promise<Grant>;
-  /** Moves a guest's history to the user who replaces it. Absent if the provider cannot. */
-  inherit?(previous: Grant, next: Grant): Promise<void>;
+  /** Moves a guest's history to the user who replaces it. */
+  inherit(previous: Grant, next: Grant): Promise<void>;
   /** Finds out whose tokens these are, when they come from a login that another server made. */
-  identify?(tokens: Tokens): Promise<Grant>;
+  identify(tokens: Tokens): Promise<Grant>;
 
-  /** Whether `refresh` can renew these tokens. */
-  canRefresh(tokens: Tokens): boolean;
   /**
    * Returns the new tokens merged into the old. With an `audience`, the access token is for that
    * audience, and a refusal that clearly concerns only the audience throws `access_denied`.
    */
   refresh(grant: Grant, caller: Caller, audience?: Audience): Promise<Tokens>;
-  /** Whether a token that was requested for `audience` says that it is for another audience. */
-  isForOtherAudience(accessToken: string, audience: Audience): boolean;
-  /** Whether the login's own token may be meant for an API that should get a separate token. */
-  isForAnApi(grant: Grant): boolean;
   /**
    * Checks the unsure claims against the profile, and throws if it gives no answer. A refusal
    * counts as an answer only if the token was `justIssued`, since an older one may have expired.
@@ -171,32 +139,53 @@ export interface Provider {
   /** Throws `invalid_request` for a token that fails any check. */
   verifyLogoutToken(token: string): Promise<LogoutClaims>;
 
+  /** The client's own credential, for `credential: "app"`. */
+  appCredential(call: ApiCall): Promise<Credential>;
+}
+
+/**
+ * One configured provider, as the flows see it: whatever its dialect, it speaks the standard here.
+ *
+ * Every failure is a `CloakroomError` whose message and cause hold no secret: `login_required` for
+ * a dead grant and nothing else, `provider_unavailable` for a failure that may pass,
+ * `provider_error` for a refusal or a bad reply, and `unsupported` for what it does not offer.
+ */
+export interface Provider extends Omit<Flows, 'inherit' | 'identify'> {
+  readonly name: string;
+  readonly exposeToken: boolean;
+  /** Whether a login here signs someone in. */
+  readonly identity: boolean;
+  /** Whether the provider issues a device's code, or we do, to pair the device with a browser. */
+  readonly deviceLogin: 'provider' | 'paired';
+  readonly loginParams: string[];
+  readonly optionalScopes: string[];
+  readonly audiences: Audience[];
+  readonly dialect: Dialect;
+  readonly registration: ClientRegistration;
+  readonly redirectUri?: string;
+  /** The preset's API addresses, keyed by mount sub-path (`''` when there is only one). */
+  readonly apis: Record<string, string>;
+
+  /** Absent if the provider cannot. */
+  inherit?: Flows['inherit'];
+  identify?: Flows['identify'];
+
+  /** Whether this issuer gave the grant to this client. Other tokens must not be sent here. */
+  isIssuerOf(grant: Pick<Grant, 'parties' | 'tokens'>): boolean;
+  /** The error that a callback reports, with its hint. Validates nothing and redeems nothing. */
+  callbackError(response: URLSearchParams): CloakroomError | undefined;
+  /** Whether `refresh` can renew these tokens. */
+  canRefresh(tokens: Tokens): boolean;
+  /** Whether a token that was requested for `audience` says that it is for another audience. */
+  isForOtherAudience(accessToken: string, audience: Audience): boolean;
+  /** Whether the login's own token may be meant for an API that should get a separate token. */
+  isForAnApi(grant: Grant): boolean;
   /**
    * On the hot path, so synchronous whenever possible. Throws `tenant_required` when there is no
    * tenant to act for, and `not_allowed` for a path that the dialect rules out.
    */
   credential(grant: Grant, call: ApiCall): Credential | Promise<Credential>;
-  /** The client's own credential, for `credential: "app"`. */
-  appCredential(call: ApiCall): Promise<Credential>;
 }
-
-/** The part of a provider that differs between OAuth and a service that takes keys. */
-export type Flows = Pick<
-  Required<Provider>,
-  | 'startLogin'
-  | 'finishLogin'
-  | 'startDevice'
-  | 'pollDevice'
-  | 'connect'
-  | 'inherit'
-  | 'identify'
-  | 'refresh'
-  | 'confirmClaims'
-  | 'revoke'
-  | 'logoutUrl'
-  | 'verifyLogoutToken'
-  | 'appCredential'
->;
 
 /** The bounds on every call to a provider. */
 export interface ProviderLimits {
