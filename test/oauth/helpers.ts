@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 import { onTestFinished } from 'vitest';
 import { providerSchema } from '../../server/config/provider.js';
-import { createProvider } from '../../server/oauth/provider.js';
+import { createProvider } from '../../server/oauth/providers.js';
 import type { Provider } from '../../server/oauth/types.js';
 import type { CloakroomError } from '../../shared/errors.js';
 import { startScriptedProvider, type ScriptedProvider } from '../support/scripted-provider.js';
