@@ -57,14 +57,17 @@ export function formEncode(value: string): string {
   return new URLSearchParams({ '': value }).toString().slice(1);
 }
 
-/** A JWT's claims, unverified, for comparison only. Empty if the token is not a JWT. */
-export function unverifiedClaims(token: string | undefined): Json {
+/** Empty if the text is not a JSON object. */
+export function parseObject(text: string): Json {
   try {
-    const claims: unknown = JSON.parse(
-      Buffer.from(token?.split('.')[1] ?? '', 'base64url').toString(),
-    );
-    return isJson(claims) ? claims : {};
+    const value: unknown = JSON.parse(text);
+    return isJson(value) ? value : {};
   } catch {
     return {};
   }
+}
+
+/** A JWT's claims, unverified, for comparison only. Empty if the token is not a JWT. */
+export function unverifiedClaims(token: string | undefined): Json {
+  return parseObject(Buffer.from(token?.split('.')[1] ?? '', 'base64url').toString());
 }

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { own } from '../base/data.js';
 import type { Path, Report } from './json.js';
 import { configSchema } from './schema.js';
 
@@ -50,7 +51,7 @@ function expandString(
       report('has a "${" that is not a ${NAME}; write "$${" to mean those two characters');
       return match;
     }
-    const value = Object.hasOwn(variables, name) ? variables[name] : undefined;
+    const value = own(variables, name);
     if (value === undefined) report(`needs ${name}, which is not set in the environment or .env`);
     else if (value === '' && match === text) report(`needs ${name}, which is empty`);
     return value ?? match;

@@ -1,6 +1,14 @@
 // Turns a provider's claims into the `user` that a page sees.
 import type { User } from '../../shared/wire.js';
-import { asText, isJson, own, pick, union, unverifiedClaims, type Json } from '../base/data.js';
+import {
+  asText,
+  own,
+  parseObject,
+  pick,
+  union,
+  unverifiedClaims,
+  type Json,
+} from '../base/data.js';
 import { secretsOf, type Grant, type Tokens } from '../base/grant.js';
 import type { Dialect } from '../presets/dialect.js';
 import type { Claims, WatchedClaims } from './types.js';
@@ -40,7 +48,7 @@ export function personalClaims(claims: Json | undefined, tokens: Tokens, dialect
 export function callbackClaims(response: URLSearchParams, dialect: Dialect): Json {
   const found = Object.entries(dialect.callbackClaims ?? {}).flatMap(([claim, path]) => {
     const [param = '', ...below] = path.split('.');
-    const text = response.get(param);
+    const text = response.get(param) ?? '';
     const value = below.length > 0 ? pick(parseObject(text), below.join('.')) : text;
     const name =
       typeof value === 'string' &&
@@ -51,15 +59,6 @@ export function callbackClaims(response: URLSearchParams, dialect: Dialect): Jso
     return name ? [[claim, name]] : [];
   });
   return Object.fromEntries(found) as Json;
-}
-
-function parseObject(text: string | null): Json {
-  try {
-    const value: unknown = JSON.parse(text ?? '');
-    return isJson(value) ? value : {};
-  } catch {
-    return {};
-  }
 }
 
 export function toUser(claims: Json, sub: string): User {

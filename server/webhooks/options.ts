@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { configError, errorMap, problemsOf } from '../config/problems.js';
+import { configError, parseWith } from '../config/problems.js';
 
 const PRESETS = {
   rollout: { header: 'x-rollout-signature', signs: 'base64', idField: 'eventId' },
@@ -33,8 +33,7 @@ export type WebhookOptions = z.input<typeof optionsSchema>;
 export type WebhookSettings = z.output<typeof optionsSchema> & { header: string };
 
 export function webhookSettings(options: WebhookOptions): WebhookSettings {
-  const { data, error } = optionsSchema.safeParse(options, { error: errorMap });
-  if (error) throw configError(error.issues.flatMap((issue) => problemsOf(issue)));
+  const data = parseWith(optionsSchema, options);
   const preset = data.preset && PRESETS[data.preset];
   const { header = preset?.header, signs = preset?.signs, idField = preset?.idField } = data;
   if (!header) throw configError([{ path: ['header'], message: 'is required without a preset' }]);

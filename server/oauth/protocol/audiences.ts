@@ -1,5 +1,5 @@
 // Lets one login yield a separate access token for each API that is configured to have one.
-import { withoutUndefined } from '../../base/data.js';
+import { union, withoutUndefined } from '../../base/data.js';
 import type { Audience } from '../../config/api.js';
 import type { Setup } from '../../config/setup.js';
 import type { NewGrant } from '../types.js';
@@ -12,11 +12,9 @@ export function loginAudienceParams(
   params: Record<string, string | undefined>,
 ): URLSearchParams {
   const { audiences } = server.setup;
-  const all = [...scopes, ...audiences.flatMap((audience) => audience.scopes ?? [])];
-  const query = new URLSearchParams({
-    ...withoutUndefined(params),
-    ...server.scopeParam([...new Set(all)]),
-  });
+  const apiScopes = audiences.flatMap((audience) => audience.scopes ?? []);
+  const scope = server.scopeParam(union(scopes, apiScopes));
+  const query = new URLSearchParams({ ...withoutUndefined(params), ...scope });
   for (const resource of resourcesOf(server.setup)) {
     if (resource !== params.resource) query.append('resource', resource);
   }

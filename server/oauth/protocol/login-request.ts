@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import * as oidc from 'openid-client';
 import { CloakroomError } from '../../../shared/errors.js';
-import { withoutUndefined } from '../../base/data.js';
+import { union, withoutUndefined } from '../../base/data.js';
 import type { RequestOptions } from '../dialects/adapter.js';
 import { Refusal } from '../dialects/refusal.js';
 import type { LoginRedirect, LoginRequest, LoginOptions } from '../types.js';
@@ -25,7 +25,7 @@ export async function startCodeFlow(
   await server.endpoint('authorization');
   const { moreScopes = [], cautious } = request;
   const usual = request.scopes ?? (await server.scopes({ cautious }));
-  const scopes = [...new Set([...usual, ...moreScopes])];
+  const scopes = union(usual, moreScopes);
   const hasGuessedScopes = !request.scopes && !cautious && (await server.guessesScopes());
   const isOpenId = scopes.includes('openid');
   const nonce = isOpenId && dialect.nonce !== false ? oidc.randomNonce() : undefined;

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CloakroomError } from '../../../shared/errors.js';
-import { unverifiedClaims } from '../../base/data.js';
+import { union, unverifiedClaims } from '../../base/data.js';
 import { withDeadline } from '../../base/deadline.js';
 import { secretsOf, SubjectChanged, type SessionTokens } from '../../base/grant.js';
 import type { Audience } from '../../config/api.js';
@@ -105,7 +105,7 @@ async function ownParams(server: AuthServer, old: SessionTokens): Promise<Record
   const repeats = shapeOf(dialect, 'refresh').repeat?.includes('scope');
   const kept = usual.filter((scope) => repeats || old.scopes.includes(scope));
   // Prefers the login's scopes, as the user may not have agreed to scopes configured since.
-  const scopes = old.askedScopes ?? [...new Set([...kept, ...old.scopes.filter(isAdded)])];
+  const scopes = old.askedScopes ?? union(kept, old.scopes.filter(isAdded));
   return { ...ownTokenParams(server, scopes), ...(repeats && server.scopeParam(scopes)) };
 }
 
