@@ -53,7 +53,9 @@ export function isProxyList(entries: string[]): boolean {
 /** Whether an address is plain HTTP to somewhere beyond this machine. */
 export function isInsecure(address: string): boolean {
   const url = URL.parse(address);
-  return (
-    url?.protocol === 'http:' && !/^(127(\.\d+){3}|\[::1\]|(.+\.)?localhost)$/.test(url.hostname)
-  );
+  return url?.protocol === 'http:' && !isThisMachine(url);
+}
+
+export function isThisMachine({ hostname }: URL): boolean {
+  return /^(127(\.\d+){3}|\[::1\]|(.+\.)?localhost)$/.test(hostname);
 }

@@ -1,7 +1,6 @@
 import { BlockList, isIP } from 'node:net';
 import type { OutboundProxy } from '../base/outbound.js';
-
-const LOOPBACK = /^(?:(?:.+\.)?localhost|127(?:\.\d+){3}|\[::1\])$/;
+import { isThisMachine } from './fields.js';
 
 /** The proxy that `HTTPS_PROXY`, `HTTP_PROXY` and `NO_PROXY` give for an address, if any. */
 export function outboundProxyFor(address: string): OutboundProxy | undefined {
@@ -16,7 +15,7 @@ export function outboundProxyFor(address: string): OutboundProxy | undefined {
   const value = env[variable]?.trim() ?? '';
   const url = URL.parse(value.includes('://') ? value : `http://${value}`) ?? undefined;
   // A proxy on another machine would take "localhost" to mean itself.
-  if (LOOPBACK.test(target.hostname) && !LOOPBACK.test(url?.hostname ?? '')) return undefined;
+  if (isThisMachine(target) && !(url && isThisMachine(url))) return undefined;
   return { variable, url };
 }
 
