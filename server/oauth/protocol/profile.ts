@@ -20,19 +20,17 @@ async function readUser(
   idClaims: JWTPayload | undefined,
 ): Promise<Profile> {
   const { dialect } = server.setup;
-  const { profile = {} } = dialect;
+  const { optional } = dialect.profile || {};
   let found: Json | undefined;
   let failure: CloakroomError | undefined;
   try {
     found = await readProfile(server, tokens, Boolean(idClaims));
   } catch (error) {
     // An ID token already identifies the user, and the access token may be for another audience.
-    if (!idClaims && !(profile && profile.optional)) throw error;
+    if (!idClaims && !optional) throw error;
     failure = asCloakroomError(error);
   }
-  // OpenID Connect Core, 5.3.2. A dialect's own mapping may use ids of another kind.
-  if (idClaims && found && !(profile && profile.claims) && found.sub !== idClaims.sub)
-    throw subjectMismatch(server);
+  if (idClaims && found) checkSubject(server, found, idClaims.sub);
   const sub = idClaims?.sub ?? asText(found?.sub);
   const signed = personalClaims(idClaims, tokens, dialect);
   const listed = personalClaims(found, tokens, dialect);
@@ -64,8 +62,7 @@ export async function confirmClaims(
   const { dialect } = server.setup;
   try {
     const found = await readProfile(server, tokens, Boolean(tokens.idToken));
-    if (found && found.sub !== user?.sub && !(dialect.profile && dialect.profile.claims))
-      throw subjectMismatch(server);
+    if (found) checkSubject(server, found, user?.sub);
     return withProfile(grant, found, dialect);
   } catch (error) {
     const wasRead = !tokens.idToken || idOnlyClaims;
@@ -87,8 +84,11 @@ function isSkippable({ user, unsureClaims = [], profileUnread }: Grant, error: u
   return !unsureClaims.some((name) => user?.[name] !== undefined);
 }
 
-function subjectMismatch({ name }: AuthServer): CloakroomError {
-  return new CloakroomError(
+/** OpenID Connect Core, 5.3.2. A dialect's own mapping may use ids of another kind. */
+function checkSubject({ name, setup }: AuthServer, profile: Json, sub: string | undefined): void {
+  const { claims: mapping } = setup.dialect.profile || {};
+  if (mapping || profile.sub === sub) return;
+  throw new CloakroomError(
     'provider_error',
     `The profile from "${name}" is not that of the ID token's subject. To go by the ID token alone, set dialect.profile to false.`,
   );
