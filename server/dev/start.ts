@@ -32,7 +32,7 @@ export async function startDev(plan: DevPlan, url: string): Promise<DevBff> {
   let bff: Bff;
   try {
     config = plan.complete({ ...provider, url }).config;
-    bff = createBff({ ...config, logger: config.logger ?? 'warn' });
+    bff = createBff(config);
   } catch (error) {
     await provider.close();
     throw error;

@@ -70,11 +70,13 @@ async function fetchReply(request: OutboundRequest, limits: ProviderLimits): Pro
   const signal = AbortSignal.timeout(Math.ceil(limits.providerTimeoutSeconds * 1000));
   const headers = { accept: 'application/json', 'user-agent': 'cloakroom-bff', ...request.headers };
   const proxy = outboundProxyFor(url);
+  // True for metadata and key sets. A call that sets `method`, even GET, may spend a token.
+  const isRepeatable = request.method === undefined;
   const attempt = (): Promise<Response> =>
     fetchVia(proxy, url, { method, headers, body, signal, redirect: 'manual' });
   try {
     const response = await attempt().catch((error) =>
-      isRepeatable(request) && wasClosed(error) ? attempt() : Promise.reject(error),
+      isRepeatable && wasClosed(error) ? attempt() : Promise.reject(error),
     );
     return await read(response, request, limits.providerReplyBytes);
   } catch (error) {
@@ -98,11 +100,6 @@ async function fetchVia(
     return fetch(url, { ...init, cache: 'no-store' } as RequestInit);
   const undiciFetch = onDemand.undici().fetch as (url: string, init: object) => Promise<unknown>;
   return (await undiciFetch(url, { ...init, dispatcher: agents.by(proxy) })) as Response;
-}
-
-/** True for metadata and key sets. A call that sets `method`, even GET, may spend a token. */
-function isRepeatable({ method }: OutboundRequest): boolean {
-  return method === undefined;
 }
 
 async function read(response: Response, request: OutboundRequest, limit: number): Promise<Reply> {

@@ -69,7 +69,7 @@ function startReal(
         `them, signing in will fail: change publicUrl, or set Vite's server.port and strictPort.`,
     );
   }
-  const bff = createBff({ ...config, logger: config.logger ?? 'warn' });
+  const bff = createBff(config);
   const handler = withCanonicalHost(siteOf(config), url, bff.handler);
   return { bff: { ...bff, handler }, ...pathsOf(loaded) };
 }

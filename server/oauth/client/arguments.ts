@@ -11,7 +11,7 @@ const scopes = z.array(text, 'must be a list of scopes').optional();
 
 /** Extra parameters. `reserved` maps each forbidden name to the reason that the error gives. */
 function paramsExcept(
-  reserved: Record<string, string> = {},
+  reserved: Record<string, string>,
 ): z.ZodType<Record<string, string> | undefined> {
   return z
     .record(text, z.union([z.string(), z.number(), z.boolean()], 'must be text').optional())

@@ -3,8 +3,7 @@ import { CloakroomError } from '../../../shared/errors.js';
 import type { Grant } from '../../base/grant.js';
 import { callbackClaims } from '../claims.js';
 import type { RequestOptions } from '../dialects/adapter.js';
-import { callbackRefusal } from '../dialects/refusal.js';
-import { isRefusal } from '../dialects/refusal.js';
+import { callbackRefusal, isRefusal } from '../dialects/refusal.js';
 import { shapeOf } from '../dialects/shape.js';
 import type { LoginProof, LoginRequest, NewGrant } from '../types.js';
 import { ownTokenParams, withResources } from './audiences.js';
@@ -34,10 +33,8 @@ export async function finishCodeFlow(
 ): Promise<NewGrant> {
   const { redirectUri, state, proof } = request;
   const callback = new URL(redirectUri);
-  callback.search = new URLSearchParams({
-    code: await readCode(server, request),
-    state,
-  }).toString();
+  const code = await readCode(server, request);
+  callback.search = new URLSearchParams({ code, state }).toString();
 
   const scopes = request.scopes ?? proof.scope?.split(' ') ?? (await server.scopes());
   try {

@@ -18,7 +18,7 @@ export async function revokeAll(
   server: AuthServer,
   app: AppToken,
   tokens: Tokens,
-  { onProgress, ...options }: RequestOptions & { onProgress?: OnProgress } = {},
+  { onProgress, ...options }: RequestOptions & { onProgress?: OnProgress },
 ): Promise<void> {
   const which = server.setup.dialect.requests?.revocation?.tokens ?? 'both';
   if (which === 'none' || !(await server.metadata()).endpoints.revocation) return;
@@ -47,7 +47,7 @@ export async function revokeOne(
   app: AppToken,
   tokens: Tokens,
   hint: TokenTypeHint,
-  options: RequestOptions = {},
+  options: RequestOptions,
 ): Promise<void> {
   const token = hint === 'access_token' ? tokens.accessToken : tokens.refreshToken;
   if (!token) return;
