@@ -10,7 +10,7 @@ import { fail, note, ok, warn, type CheckResult } from './check-result.js';
 const SKEW_SECONDS = { warn: 20, fail: 60 };
 
 /** A provider's metadata, and the config that is checked against it. */
-interface ProviderInfo {
+export interface ProviderInfo {
   config: Config;
   setup: Setup;
   metadata: Metadata;
@@ -31,13 +31,11 @@ export function* checkClock(reply: Reply | undefined): Generator<CheckResult> {
   );
 }
 
-export function* checkAddresses(
-  { vendor, preset, origins }: Setup,
-  { endpoints }: Metadata,
-): Generator<CheckResult> {
+export function* checkAddresses({ setup, metadata }: ProviderInfo): Generator<CheckResult> {
+  const { vendor, preset, origins } = setup;
   if (vendor && !preset) yield note(`It is treated as the preset "${vendor}" would be.`);
   if (origins) yield ok(`Calls for ${origins.publicOrigin} go to ${origins.internalOrigin}`);
-  const { hostname = '', origin } = URL.parse(endpoints.authorization ?? '') ?? {};
+  const { hostname = '', origin } = URL.parse(metadata.endpoints.authorization ?? '') ?? {};
   if (/^(?!localhost$)[\w-]+$|\.(docker\.internal|svc|cluster\.local)$/.test(hostname)) {
     yield warn(
       `Its login page is at ${origin}, which looks like a name that only this network knows.`,

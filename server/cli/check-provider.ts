@@ -31,17 +31,18 @@ export async function checkProvider(
   const document = reply?.status === 200 && isJson(reply.body) ? reply.body : {};
   if (metadata instanceof Error) return [failure(metadata)];
 
+  const info = { config, setup, metadata, document };
   // Checked first, so that time spent on a slow endpoint is not mistaken for clock skew.
   const clock = [...checkClock(reply)];
   const callback = metadata.endpoints.authorization && callbackUrlOf(config, name);
   return [
     ok(setup.discover ? `Discovered ${metadata.issuer}` : 'Its endpoints need no discovery.'),
-    ...checkAddresses(setup, metadata),
+    ...checkAddresses(info),
     ...(metadata.endpoints.jwks ? [await checkKeys(server, metadata.endpoints.jwks)] : []),
     ...(callback ? [await checkClient(server, callback)] : []),
     ...clock,
-    ...checkCapabilities({ config, setup, metadata, document }, await server.scopes()),
-    ...checkRules(config, name, setup, metadata, document),
+    ...checkCapabilities(info, await server.scopes()),
+    ...checkRules(info, name),
     ...(callback ? [note(`This callback address must be registered: ${callback}`)] : []),
   ];
 }

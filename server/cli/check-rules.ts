@@ -1,30 +1,15 @@
-import type { Json } from '../base/data.js';
-import type { Allow } from '../config/rules.js';
+import type { Allow, AllowRules } from '../config/rules.js';
 import type { Config } from '../config/schema.js';
-import type { Setup } from '../config/setup.js';
-import type { Metadata } from '../oauth/protocol/metadata.js';
+import type { ProviderInfo } from './check-metadata.js';
 import { warn, type CheckResult } from './check-result.js';
 
 /** Warns of each rule that needs a claim which this provider is not known to send. */
-export function* checkRules(
-  config: Config,
-  name: string,
-  setup: Setup,
-  metadata: Metadata,
-  document: Json,
-): Generator<CheckResult> {
-  if (!setup.identity) return;
-  for (const [setting, allow] of rulesFor(config, name)) {
+export function* checkRules(info: ProviderInfo, name: string): Generator<CheckResult> {
+  if (!info.setup.identity) return;
+  for (const [setting, allow] of rulesFor(info.config, name)) {
     if (typeof allow !== 'object') continue;
-    const needs = [
-      ...(allow.emailDomains ? ['email', 'email_verified'] : []).map(
-        (claim) => ['emailDomains', claim] as const,
-      ),
-      ...(allow.groups ? [['groups', 'groups'] as const] : []),
-      ...Object.keys(allow.claims ?? {}).map((claim) => [`claims.${claim}`, claim] as const),
-    ];
-    for (const [rule, claim] of needs) {
-      const reason = whyClaimIsMissing(claim, setup, metadata, document);
+    for (const [rule, claim] of claimsNeededBy(allow)) {
+      const reason = whyClaimIsMissing(claim, info);
       if (!reason) continue;
       yield warn(
         `${setting}.${rule} needs the claim "${claim}", and ${reason}, so it may let nobody in.`,
@@ -49,11 +34,18 @@ function* rulesFor(
   }
 }
 
+function* claimsNeededBy(rules: AllowRules): Generator<[rule: string, claim: string]> {
+  if (rules.emailDomains) {
+    yield ['emailDomains', 'email'];
+    yield ['emailDomains', 'email_verified'];
+  }
+  if (rules.groups) yield ['groups', 'groups'];
+  for (const claim of Object.keys(rules.claims ?? {})) yield [`claims.${claim}`, claim];
+}
+
 function whyClaimIsMissing(
   claim: string,
-  { dialect, scopes }: Setup,
-  { endpoints }: Metadata,
-  document: Json,
+  { setup: { dialect, scopes }, metadata: { endpoints }, document }: ProviderInfo,
 ): string | undefined {
   const isAmong = (names: unknown[]): boolean =>
     ['sub', ...names].some((name) => name === claim || claim.startsWith(`${name}.`));

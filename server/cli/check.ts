@@ -14,22 +14,18 @@ export async function check(args: string[]): Promise<void> {
   const { values } = parseArgs({ args, options: { config: CONFIG_OPTION } });
   const loaded = loadConfig(values.config);
   const { config } = loaded;
-  const sections: [string, CheckResult[] | Promise<CheckResult[]>][] = [
-    [
-      values.config,
-      [ok('The config is valid.'), ...checkAddress(loaded), ...checkStaticFiles(loaded)],
-    ],
-    ['Store', checkStore(config)],
-    ...Object.entries(config.providers).map(
-      ([name, provider]): [string, Promise<CheckResult[]>] => [
-        `Provider "${name}"`,
-        checkProvider(config, name, provider),
-      ],
-    ),
+  const ofFile = [ok('The config is valid.'), ...checkAddress(loaded), ...checkStaticFiles(loaded)];
+  const sections = [
+    { title: values.config, results: ofFile },
+    { title: 'Store', results: checkStore(config) },
+    ...Object.entries(config.providers).map(([name, provider]) => ({
+      title: `Provider "${name}"`,
+      results: checkProvider(config, name, provider),
+    })),
   ];
 
   let failures = 0;
-  for (const [title, results] of sections) {
+  for (const { title, results } of sections) {
     console.log(title);
     for (const { level, text, hint } of await results) {
       console.log(`  ${level.padEnd(4)}  ${text}${hint ? `\n        ${hint}` : ''}`);
