@@ -8,9 +8,8 @@ import { isSecretFile } from '../config/secret-paths.js';
 import { PendingBff } from '../dev/pending-bff.js';
 import { pathOf } from '../http/paths.js';
 import type { ProtectedPaths } from '../routes/protect/paths.js';
-import { filesAt } from './files.js';
+import { filesAt, resolvesToStricterFile } from './files.js';
 import type { CloakroomOptions } from './options.js';
-import { resolvesToStricterFile } from './protected-files.js';
 
 const CONFIG_FILE = 'cloakroom.json';
 
