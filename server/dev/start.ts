@@ -2,9 +2,9 @@ import { join } from 'node:path';
 import { createBff, type Bff } from '../bff.js';
 import type { Config } from '../config/schema.js';
 import { siteOf } from '../config/site.js';
-import { withCanonicalHost } from './canonical-host.js';
 import type { DevPlan } from './config.js';
 import { expireTokens } from './expire.js';
+import { withCanonicalHost } from './loopback.js';
 import type { Mountable } from './pending-bff.js';
 import { startLocalProvider } from './provider/index.js';
 
