@@ -14,13 +14,13 @@ export function providerOriginsOf(
 ): ProviderOrigins | undefined {
   if (!internalUrl) return undefined;
   const publicOrigin = [issuer, discovery, token, authorization, api]
-    .map((address) => URL.parse(address ?? '')?.origin)
+    .map(originOf)
     .find((origin) => origin && origin !== internalUrl);
   return publicOrigin ? { publicOrigin, internalOrigin: internalUrl } : undefined;
 }
 
 export function toInternal(origins: ProviderOrigins | undefined, address: string): string {
-  const isPublic = origins && URL.parse(address)?.origin === origins.publicOrigin;
+  const isPublic = origins && originOf(address) === origins.publicOrigin;
   return isPublic ? moveTo(origins.internalOrigin, address) : address;
 }
 
@@ -33,4 +33,8 @@ export function toPublic(origins: ProviderOrigins | undefined, address: string):
 /** Replaces only an address's origin, or the `{setting}` that stands for the origin. */
 export function moveTo(base: string | undefined, address: string): string {
   return base ? address.replace(/^(https?:\/\/[^/?]+|\{\w+\})/i, () => base) : address;
+}
+
+export function originOf(address: string | undefined): string | undefined {
+  return URL.parse(address ?? '')?.origin;
 }

@@ -4,7 +4,7 @@ import { mergeDialects, type Dialect } from '../presets/dialect.js';
 import { presets, type PresetName } from '../presets/index.js';
 import { host, type Endpoints, type Preset, type Setting } from '../presets/preset.js';
 import type { Audience } from './api.js';
-import { moveTo, providerOriginsOf, type ProviderOrigins } from './internal-url.js';
+import { moveTo, originOf, providerOriginsOf, type ProviderOrigins } from './internal-url.js';
 import type { ProviderConfig } from './provider-fields.js';
 
 /** A provider's configuration, merged with its preset. */
@@ -133,8 +133,4 @@ function apiBase(target: string, presetBase = target): string {
   if (pathname === '/' || origin === originOf(presetBase)) return origin + base;
   const at = base ? `${pathname}/`.indexOf(`${base}/`) : -1;
   return origin + (at < 0 ? pathname.replace(/\/$/, '') : pathname.slice(0, at) + base);
-}
-
-function originOf(address: string | undefined): string | undefined {
-  return URL.parse(address ?? '')?.origin;
 }

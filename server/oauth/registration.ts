@@ -1,7 +1,7 @@
 // Tokens belong to an issuer and a client, whatever name the configuration gives the provider.
 import { unverifiedClaims, withoutUndefined } from '../base/data.js';
 import type { ClientRegistration, Grant } from '../base/grant.js';
-import { toPublic } from '../config/internal-url.js';
+import { originOf, toPublic } from '../config/internal-url.js';
 import type { Setup } from '../config/setup.js';
 
 const WELL_KNOWN = /\/\.well-known\/(?:openid-configuration|oauth-authorization-server)/;
@@ -11,7 +11,7 @@ export function registrationOf({ clientId, issuer, endpoints }: Setup): ClientRe
   return withoutUndefined({
     clientId,
     issuer: normalize(issuer ?? endpoints.discovery?.replace(WELL_KNOWN, '')),
-    endpoint: normalize(endpoints.token ?? URL.parse(endpoints.api ?? '')?.origin),
+    endpoint: normalize(endpoints.token ?? originOf(endpoints.api)),
   });
 }
 

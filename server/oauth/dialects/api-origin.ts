@@ -1,9 +1,10 @@
 // For providers whose token reply gives the address of that connection's API.
+import { originOf } from '../../config/internal-url.js';
 import type { Setup } from '../../config/setup.js';
 
 /** The provider's own origins. An API call to any of them goes to the connection's origin. */
 export function authServerOrigins({ issuer, endpoints }: Setup): string[] {
-  return [issuer, endpoints.token].flatMap((address) => URL.parse(address ?? '')?.origin ?? []);
+  return [issuer, endpoints.token].flatMap((address) => originOf(address) ?? []);
 }
 
 /** The address that a reply names, if it is a bare origin and is trusted to receive tokens. */
