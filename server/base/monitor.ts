@@ -1,9 +1,9 @@
-import type { Attributes } from '@opentelemetry/api';
+import type { Attributes, Counter, Histogram } from '@opentelemetry/api';
 import type { ErrorCode } from '../../shared/errors.js';
 import type { User } from '../../shared/wire.js';
 import { asCloakroomError, describe } from './errors.js';
-import { createInstruments } from './instruments.js';
 import type { Logger } from './logger.js';
+import { onDemand } from './on-demand.js';
 
 type Action = 'login' | 'refresh' | 'logout' | 'revoke' | 'proxy' | 'webhook' | 'request';
 type LogoutReason = 'user' | 'provider' | 'host' | 'grant_ended' | 'user_changed' | 'not_allowed';
@@ -94,4 +94,26 @@ export class Monitor {
         .catch((error) => this.log.error({ event: name }, `listener failed: ${describe(error)}`));
     }
   }
+}
+
+/** The global under which every copy of OpenTelemetry's API finds the registered SDK. */
+const REGISTERED = Symbol.for('opentelemetry.js.api.1');
+const SECONDS_BUCKETS = [0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30];
+
+interface Instruments {
+  events: Counter;
+  durations: Histogram;
+}
+
+/** Nothing is made, or loaded, unless the host has registered an OpenTelemetry SDK for metrics. */
+function createInstruments(): Instruments | undefined {
+  if (!(globalThis as { [REGISTERED]?: { metrics?: unknown } })[REGISTERED]?.metrics) return;
+  const meter = onDemand.openTelemetry().metrics.getMeter('cloakroom-bff');
+  return {
+    events: meter.createCounter('cloakroom.events'),
+    durations: meter.createHistogram('cloakroom.duration', {
+      unit: 's',
+      advice: { explicitBucketBoundaries: SECONDS_BUCKETS },
+    }),
+  };
 }
