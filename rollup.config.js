@@ -135,6 +135,8 @@ const server = {
   output: {
     dir: 'dist/server',
     chunkFileNames: 'chunks/[name].js',
+    // All that `createBff` needs at start-up is one file.
+    manualChunks: { core: ['server/bff.ts'] },
     hoistTransitiveImports: false,
     minifyInternalExports: false,
   },
