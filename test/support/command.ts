@@ -1,7 +1,8 @@
 import { spawn } from 'node:child_process';
+import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { type AddressInfo, createServer } from 'node:net';
+import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -67,11 +68,19 @@ export function makeFolder(files: Record<string, string | Uint8Array | object> =
   return { path, remove: () => rmSync(path, { recursive: true, force: true }) };
 }
 
+/** Below the ports that the system hands out, so that no other test's server takes one meanwhile. */
+let lastPort = randomInt(12_000, 30_000);
+
 /** For a program that must know its address before it listens. Otherwise listen on 0. */
-export async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address() as AddressInfo;
+export async function freePort(): Promise<number> {
+  const port = ++lastPort;
+  const server = createServer().listen(port, '127.0.0.1');
+  try {
+    await once(server, 'listening');
+  } catch (error) {
+    if (error.code === 'EADDRINUSE') return freePort();
+    throw error;
+  }
   await once(server.close(), 'close');
   return port;
 }
