@@ -214,3 +214,28 @@ test('a copy raises one event a minute, which names the user and holds no cookie
   await tryDoors(copy);
   expect(alerts).toHaveLength(2);
 });
+
+test("one session's proof gets no token from another, at the NPR drop-in's device poll", async () => {
+  const { browser, bound, provider } = await startTheft({ nprProxy: { path: '/oauth2' } });
+  const post = { method: 'POST', headers: { origin: SITE } };
+  provider.approveDevice((await browser.send('/oauth2/device', post)).json.user_code);
+  advanceClock(10);
+  expect((await browser.send('/oauth2/device/poll', post)).status).toBe(201);
+
+  const thief = await bound();
+  const [name, handle] = [...browser.cookies].find(([name]) => name.endsWith('.device'));
+  thief.cookies.set(name, handle);
+  const reply = await thief.send('/oauth2/device/poll', post);
+  expect([reply.status, reply.json.type]).toEqual([401, 'proof_required']);
+});
+
+test('a logout with two tickets ends the older, bound session too, if the proof is for it', async () => {
+  const { browser, signedIn, visitor, reasons } = await startTheft();
+  advanceClock(10);
+  const newer = await signedIn();
+  const cookie = `${browser.cookieHeader}; ${newer.cookieHeader}`;
+  await visitor().post('/auth/logout', {}, { headers: { cookie } });
+  const sessions = [await browser.session(), await newer.session()];
+  expect(sessions.map(({ authenticated }) => authenticated)).toEqual([false, false]);
+  expect(reasons()).toEqual([]);
+});

@@ -2,7 +2,7 @@
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { DOORS, startDoors } from '../../support/doors.js';
 import { listen } from '../../support/listen.js';
-import { startProvider } from '../../support/rig.js';
+import { startProvider, startRig } from '../../support/rig.js';
 import { advanceClock, eventually, holdReply } from '../../support/time.js';
 
 const ADMINS = { groups: ['admin'] };
@@ -187,4 +187,22 @@ test('a session that another person has taken over is theirs, whatever is left o
   await visitor.login({ provider: 'second' });
   const headers = { 'x-cloakroom-for': 'main=user-1, files=user-1' };
   expect((await visitor.call('/private', { method: 'POST', headers })).error).toBe('user_changed');
+});
+
+test("a token that expires during another sign-in's confirmation is refreshed, not sent", async () => {
+  const second = await startProvider({ accessTokenSeconds: 100 });
+  const rig = await startRig({
+    script: { accessTokenSeconds: 1000 },
+    providers: { second: second.config },
+  });
+  const browser = rig.visitor();
+  await browser.login({ provider: 'main' });
+  await browser.login({ provider: 'second' });
+  advanceClock(200);
+  const held = holdReply(second);
+  const call = browser.call('/api/me');
+  await held.arrived;
+  advanceClock(801);
+  held.release();
+  expect([(await call).status, rig.refreshes()]).toEqual([200, 1]);
 });
