@@ -26,9 +26,9 @@ export interface Http {
 /** Makes the proxy, `protect` and `/verify`. The other routes load at the first call to one of them. */
 export function assembleHttp(config: Config, core: Core): Http {
   const { secrets, limits } = config;
-  const { site, cookies, monitor, providers, storage, sessions, access, check } = core;
+  const { site, cookies, monitor, providers, storage, sessions, access, sessionCheck } = core;
 
-  const checkReplies = check && new BindingReplies(check.proofs, cookies);
+  const checkReplies = sessionCheck && new BindingReplies(sessionCheck.proofs, cookies);
   const transport = storage.cookieStore
     ? new RecordCookies(cookies, secrets, storage.cookieStore, monitor)
     : new TicketCookie(cookies, secrets);

@@ -45,11 +45,11 @@ export async function assembleRoutes(
   http: HttpParts,
 ): Promise<AuthApp> {
   const { secrets, limits, nprProxy } = config;
-  const { site, cookies, monitor, providers, storage, sessions, check, policies } = core;
+  const { site, cookies, monitor, providers, storage, sessions, sessionCheck, policies } = core;
   const { revocations, logouts, claimsCheck, freshTokens, access, userSessions } = core;
   const { tickets, contexts, origins, checkReplies } = http;
   const router = new KoaRouter({ prefix: config.basePath, sensitive: true });
-  const others: Middleware[] = [];
+  const outsideBasePath: Middleware[] = [];
 
   const rateLimit = createRateLimiter(config, storage, contexts.callerOf);
   const action = actionWrapper(origins, contexts, limits.bodyBytes);
@@ -66,17 +66,17 @@ export async function assembleRoutes(
     logouts,
     revocations,
     monitor,
-    check,
+    sessionCheck,
   });
   const logins = new BrowserLogins({ providers, sessions, redemptions, sessionIssuer, monitor });
   const responses = new LoginResponses({ site, logins, attempts, monitor });
 
   let onNewSession: NewSessionHook | undefined;
-  if (check) {
+  if (sessionCheck) {
     const { Bindings } = await import('./features/binding/bindings.js');
     const { BindingRoutes } = await import('./features/binding/routes.js');
-    const bindings = new Bindings({ secrets, store: storage.store, sessions, check });
-    const routes = new BindingRoutes({ site, bindings, proofs: check.proofs, contexts });
+    const bindings = new Bindings({ secrets, store: storage.store, sessions, sessionCheck });
+    const routes = new BindingRoutes({ site, bindings, proofs: sessionCheck.proofs, contexts });
     routes.mount(router);
     onNewSession = (res, ticket) => routes.offer(res, ticket);
   }
@@ -110,7 +110,7 @@ export async function assembleRoutes(
     revocations,
     monitor,
     limits,
-    ownAuthorizer: async () => (await pairing.get()).pairings,
+    pairingAuthorizer: async () => (await pairing.get()).pairings,
   });
   const callbacks = new Callbacks({
     site,
@@ -159,12 +159,12 @@ export async function assembleRoutes(
       rateLimit,
       monitor,
     };
-    others.push(nprProxyRoutes(nprProxy, config, provider, adoptions, parts));
+    outsideBasePath.push(nprProxyRoutes(nprProxy, config, provider, adoptions, parts));
   }
   if (providers.all.some(({ deviceLogin }) => deviceLogin === 'paired')) {
     const { routes } = await pairing.get();
     routes.mount(router);
-    others.push(routes.forwardShortPath());
+    outsideBasePath.push(routes.forwardShortPath());
   }
 
   loginRoute(router, {
@@ -179,7 +179,7 @@ export async function assembleRoutes(
     rateLimit,
   });
   callbacks.mount(router, providers.all);
-  others.push(callbacks.at(http.callbackPaths));
+  outsideBasePath.push(callbacks.at(http.callbackPaths));
   directLoginRoutes(router, {
     action,
     providers,
@@ -222,5 +222,5 @@ export async function assembleRoutes(
   stringsRoute(router);
   scriptRoutes(router);
   healthRoute(router, storage.store);
-  return createAuthApp(router, others, { origins, tickets, monitor });
+  return createAuthApp(router, outsideBasePath, { origins, tickets, monitor });
 }

@@ -28,7 +28,7 @@ export interface Core {
   providers: Providers;
   storage: Storage;
   sessions: Sessions;
-  check?: BindingCheck;
+  sessionCheck?: BindingCheck;
   policies: Policies;
   revocations: Revocations;
   logouts: Logouts;
@@ -51,15 +51,14 @@ export function assemble(config: Config): Core {
   const storage = openStorage(config, monitor.log);
   const { store, leases } = storage;
   const sessions = new Sessions(storage, config.session);
-
   const writes = new PendingWrites();
 
   const proofs = deviceBound && new Proofs(cookies, config.secrets, deviceBound, monitor.log);
-  const check = proofs ? new BindingCheck(proofs, monitor) : undefined;
+  const sessionCheck = proofs ? new BindingCheck(proofs, monitor) : undefined;
   const policies = new Policies(config, monitor.log);
 
   const revocations = new Revocations({ storage, providers, monitor });
-  const logouts = new Logouts({ store, sessions, providers, revocations, monitor, check });
+  const logouts = new Logouts({ store, sessions, providers, revocations, monitor, sessionCheck });
 
   const backoff = new Backoff(storage);
   const claimsCheck = new ClaimsCheck({ sessions, writes, backoff, policies, logouts, monitor });
@@ -77,10 +76,19 @@ export function assemble(config: Config): Core {
   const confirmations = new Confirmations({ refresher, claimsCheck, logouts, unconfirmedSeconds });
 
   const access = new Access(
-    { sessions, writes, providers, policies, freshTokens, confirmations, claimsCheck, check },
+    {
+      sessions,
+      writes,
+      providers,
+      policies,
+      freshTokens,
+      confirmations,
+      claimsCheck,
+      sessionCheck,
+    },
     unconfirmedSeconds,
   );
-  const userSessions = new UserSessions({ sessions, access, logouts, check });
+  const userSessions = new UserSessions({ sessions, access, logouts, sessionCheck });
 
   return {
     site,
@@ -89,7 +97,7 @@ export function assemble(config: Config): Core {
     providers,
     storage,
     sessions,
-    check,
+    sessionCheck,
     policies,
     revocations,
     logouts,

@@ -99,11 +99,11 @@ async function currentSession(
   ctx: Context,
   context: RequestContext,
 ): Promise<Session> {
-  const { session, checkError } = await access.status(context);
+  const { session, sessionCheckError } = await access.status(context);
   if (Object.keys(session.connections).length > 0) tickets.renew(ctx.res, context.ticket);
-  if (checkError) {
+  if (sessionCheckError) {
     // The body says "signed out". These headers tell the SDK to ask again.
-    ctx.set(errorHeaders(checkError));
+    ctx.set(errorHeaders(sessionCheckError));
     checkReplies?.reset(ctx.res);
   }
   return session;

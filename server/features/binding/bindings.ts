@@ -29,7 +29,7 @@ interface Parts {
   secrets: string[];
   store: Store;
   sessions: Sessions;
-  check: BindingCheck;
+  sessionCheck: BindingCheck;
 }
 
 /** Takes a browser's key after a sign-in, and its proofs from then on. */
@@ -43,7 +43,7 @@ export class Bindings {
   /** Gives false if the store cannot be read. */
   async isBound(ref: Ref): Promise<boolean> {
     const session = await this.parts.sessions.read(ref).catch(() => undefined);
-    return session !== undefined && this.parts.check.isBound(session);
+    return session !== undefined && this.parts.sessionCheck.isBound(session);
   }
 
   /** Only a login's own reply may carry this. It is in no cookie, so a cookie thief cannot register a key. */
@@ -56,7 +56,7 @@ export class Bindings {
    * from the provider's site sends no cookie with this.
    */
   async register({ ticket, caller }: RequestContext, proof: string): Promise<Ref> {
-    const { sessions, check } = this.parts;
+    const { sessions, sessionCheck } = this.parts;
     const { EmbeddedJWK } = await import('jose');
     const signed = await verify(proof, EmbeddedJWK);
     const key = signed?.jwk;
@@ -69,7 +69,7 @@ export class Bindings {
     if (named && before && !before.binding) return named;
 
     const ref = named ?? ticket;
-    if (ref && before?.binding) check.alert(ref, before, 'second_key', caller);
+    if (ref && before?.binding) sessionCheck.alert(ref, before, 'second_key', caller);
     throw new CloakroomError(
       'invalid_request',
       'This session has a key already, or that is no signature of the challenge from its sign-in.',
@@ -85,7 +85,7 @@ export class Bindings {
     id: string,
     proof: string | undefined,
   ): Promise<Renewal> {
-    const { store, sessions, check } = this.parts;
+    const { store, sessions, sessionCheck } = this.parts;
     const ref = { key: KEY_PREFIX + id };
     // A browser that has gone on to another session must stop proving this one.
     if (ticket && ticket.key !== ref.key) return { outcome: 'ended' };
@@ -95,12 +95,12 @@ export class Bindings {
     if (!session?.binding) return { outcome: 'ended' };
 
     const signed = proof === undefined ? undefined : await verify(proof, session.binding.key);
-    if (proof !== undefined && !signed) check.alert(ref, session, 'bad_proof', caller);
+    if (proof !== undefined && !signed) sessionCheck.alert(ref, session, 'bad_proof', caller);
     if (signed && this.#sessionOf(signed.challenge, 'renewal')?.key === ref.key) {
       const spent = keyFor('challenge', signed.challenge);
       if (await store.swap(spent, undefined, randomId(), 2 * CHALLENGE_LIFE))
         return { outcome: 'proven', ref };
-      check.alert(ref, session, 'replayed_proof', caller);
+      sessionCheck.alert(ref, session, 'replayed_proof', caller);
     }
     return { outcome: 'challenged', challenge: this.#challenge('renewal', ref.key) };
   }

@@ -38,7 +38,7 @@ interface Parts {
   freshTokens: FreshTokens;
   confirmations: Confirmations;
   claimsCheck: ClaimsCheck;
-  check?: SessionCheck;
+  sessionCheck?: SessionCheck;
 }
 
 /** Gathers the facts for `decide`, and does the I/O that it asks for. A denial is thrown. */
@@ -84,12 +84,12 @@ export class Access {
   /** The session as a page may see it, whomever the page showed. Throws only for an outage. */
   async status(
     context: RequestContext,
-  ): Promise<{ session: Session; checkError?: CloakroomError }> {
-    const { connections, checkError } = await this.#inspect(context, 'status');
-    return { session: sessionStatus(connections), checkError };
+  ): Promise<{ session: Session; sessionCheckError?: CloakroomError }> {
+    const { connections, sessionCheckError } = await this.#inspect(context, 'status');
+    return { session: sessionStatus(connections), sessionCheckError };
   }
 
-  /** The unconfirmed connections, whomever the page showed. They must not be used to let anyone in. */
+  /** The connections as stored, whomever the page showed. Never let anyone in on this alone. */
   async peek(context: RequestContext): Promise<ProviderConnection[]> {
     return (await this.#inspect(context, 'connections')).connections;
   }
@@ -111,11 +111,11 @@ export class Access {
   async #inspect(
     context: RequestContext,
     wants: 'connections' | 'status',
-  ): Promise<{ connections: ProviderConnection[]; checkError?: CloakroomError }> {
+  ): Promise<{ connections: ProviderConnection[]; sessionCheckError?: CloakroomError }> {
     try {
       return await this.#authorize({ ...context, shown: undefined }, { wants });
     } catch (error) {
-      if (error instanceof SessionCheckError) return { connections: [], checkError: error };
+      if (error instanceof SessionCheckError) return { connections: [], sessionCheckError: error };
       throw error;
     }
   }
@@ -142,7 +142,7 @@ export class Access {
     switch (step.outcome) {
       case 'refresh':
         await this.parts.freshTokens.freshen(context, step.target, audience);
-        return { ...(await this.#read(context)), refreshed: step.target.connection };
+        return { ...(await this.#read(context)), refreshTriedFor: step.target.connection };
       case 'confirm': {
         const tried = await Promise.all(
           step.targets.map(async (target) => ({
@@ -159,15 +159,15 @@ export class Access {
 
   /** Reads the session. That counts as use of it, unless the request fails the session check. */
   async #read(context: RequestContext): Promise<Facts> {
-    const { sessions, writes, check } = this.parts;
+    const { sessions, writes, sessionCheck } = this.parts;
     const { ticket, shown, isRecheck } = context;
     // The stored session is out of date until this process has written what it has learnt.
     if (ticket && writes.has(ticket)) await writes.flush(ticket);
     const opened = ticket && (await sessions.open(ticket));
     const session = opened?.value;
-    const checkError = session && check?.verify(session, context);
+    const sessionCheckError = session && sessionCheck?.verify(session, context);
 
-    if (ticket && opened && !checkError) {
+    if (ticket && opened && !sessionCheckError) {
       if (!isRecheck && sessions.isDueToSlide(opened)) await sessions.slide(ticket, opened.value);
       for (const name in opened.value.connections) {
         const connection = opened.value.connections[name];
@@ -175,7 +175,7 @@ export class Access {
           await this.#addRegistration(ticket, name, connection);
       }
     }
-    return { now: Date.now(), session, checkError, shown };
+    return { now: Date.now(), session, sessionCheckError, shown };
   }
 
   /** The first release stored no issuer and client. They are added before the configuration can change. */

@@ -33,10 +33,10 @@ export interface Query {
 export interface Facts {
   now: number;
   session: SessionRecord | undefined;
-  checkError: CloakroomError | undefined;
+  sessionCheckError: CloakroomError | undefined;
   shown: string | undefined;
-  /** The results of the steps that `decide` has asked for. */
-  refreshed?: StoredConnection;
+  /** From the steps that `decide` has asked for. */
+  refreshTriedFor?: StoredConnection;
   confirmations?: (ProviderConnection & { failure: unknown })[];
   answers?: Map<Policy, boolean>;
 }
@@ -76,7 +76,7 @@ export function decide(query: Query, facts: Facts, settings: Settings): Decision
   const { providers, unconfirmedSeconds } = settings;
   const needsSession = wants === 'user' || wants === 'token';
 
-  if (facts.checkError) return deny(facts.checkError);
+  if (facts.sessionCheckError) return deny(facts.sessionCheckError);
 
   // A connection counts only at the issuer and client that made it.
   // Rule 3: if `allow` refuses one sign-in, no connection counts.
@@ -91,11 +91,13 @@ export function decide(query: Query, facts: Facts, settings: Settings): Decision
   if (shown && !isShownUser(session, shown, providers.all, provider)) return deny(userChanged());
   if (wants === 'connections') return { outcome: 'allow', connections };
 
-  // Rule 4: a refresh or a confirmation counts only for the grant that it was made for.
+  // `own` is the connection whose token is wanted.
   const own = connections.find((one) => one.provider === provider);
   if (wants === 'token' && !own) return deny(loginRequired());
+  // Rule 4: a refresh, like a confirmation, counts only for the grant that it was made for.
   if (own && !openedWith && needsRefresh(own.connection, audience, now)) {
-    if (!isSameGrant(own.connection, facts.refreshed)) return { outcome: 'refresh', target: own };
+    if (!isSameGrant(own.connection, facts.refreshTriedFor))
+      return { outcome: 'refresh', target: own };
   }
 
   // An open stream asks for no token, so its connection is confirmed even if it is not a sign-in.
@@ -109,9 +111,9 @@ export function decide(query: Query, facts: Facts, settings: Settings): Decision
   // no other sign-in takes its place.
   const overdue = unconfirmed.filter((one) => isOverdue(one.connection, now, unconfirmedSeconds));
   const primary = primarySignIn(connections);
-  const usesPrimary = own ? !isSignIn(own) : policies.length === 0;
+  const reliesOnPrimary = own ? !isSignIn(own) : policies.length === 0;
   if (own && overdue.includes(own)) return deny(overdueError(own, facts));
-  if (primary && usesPrimary && overdue.includes(primary))
+  if (primary && reliesOnPrimary && overdue.includes(primary))
     return deny(overdueError(primary, facts));
 
   // Rule 3: each policy judges one sign-in.

@@ -72,7 +72,7 @@ export class Policies {
   }
 
   /** Whether `refuses` could be true. It does no I/O. */
-  mayRefuse(target: ProviderConnection): boolean {
+  needsAllowCheck(target: ProviderConnection): boolean {
     return typeof this.allow?.allow === 'function' ? isSignIn(target) : this.rulesRefuse(target);
   }
 

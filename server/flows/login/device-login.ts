@@ -36,7 +36,7 @@ export interface DeviceAuthorizer {
     deviceCode: string,
     caller: Caller,
   ): Promise<DevicePollResult & { approvedAt?: number }>;
-  /** Only where asking costs no more than a read. Polls are then not paced, and may outlast the code. */
+  /** Present if the authorizer answers from the store. Polls are then not paced, and may come late. */
   isWaiting?(deviceCode: string): Promise<boolean>;
 }
 
@@ -48,7 +48,7 @@ const AT_PROVIDER: DeviceAuthorizer = {
 /** A device login, kept in the store under a hash of a handle that only its browser has. */
 interface DeviceLogin extends Omit<DeviceAuthorization, 'expiresIn'> {
   provider: string;
-  /** Whether the code is from `ownAuthorizer`, and not from the provider. */
+  /** Whether the code is from `pairingAuthorizer`, and not from the provider. */
   paired?: boolean;
   status: DevicePoll['status'];
   expiresAt: number;
@@ -72,8 +72,8 @@ interface Parts {
   revocations: Revocations;
   monitor: Monitor;
   limits: ProviderLimits;
-  /** Stands in for the provider where `deviceLogin` says so. */
-  ownAuthorizer(): Promise<DeviceAuthorizer>;
+  /** For a provider with `deviceLogin: "paired"`. */
+  pairingAuthorizer(): Promise<DeviceAuthorizer>;
 }
 
 /** Logins for a device with no keyboard, by a code that the user enters elsewhere. */
@@ -138,7 +138,7 @@ export class DeviceLogins {
   }
 
   async #authorizerOf({ paired }: Pick<DeviceLogin, 'paired'>): Promise<DeviceAuthorizer> {
-    return paired ? this.parts.ownAuthorizer() : AT_PROVIDER;
+    return paired ? this.parts.pairingAuthorizer() : AT_PROVIDER;
   }
 
   /** Asks the authorizer, if a poll is due and no other call has claimed it. */

@@ -34,7 +34,7 @@ interface Parts {
   logouts: Logouts;
   revocations: Revocations;
   monitor: Monitor;
-  check?: SessionCheck;
+  sessionCheck?: SessionCheck;
 }
 
 /** The last step of every kind of login: applies `allow`, and stores the grant in a session. */
@@ -54,12 +54,12 @@ export class SessionIssuer {
     context: RequestContext,
     device?: { approvedAfter: number },
   ): Promise<Ticket> {
-    const { sessions, check, lateProfiles, revocations, monitor } = this.parts;
+    const { sessions, sessionCheck, lateProfiles, revocations, monitor } = this.parts;
     const { ticket: oldTicket, caller } = context;
     const { name } = provider;
     const [arrived, found] = await Promise.all([pending, oldTicket && sessions.read(oldTicket)]);
     // A request that fails the session check gets a new session, and the old one is left alone.
-    const old = found && !check?.verify(found, context) ? found : undefined;
+    const old = found && !sessionCheck?.verify(found, context) ? found : undefined;
     const { gaps, ...issued } = await lateProfiles.awaitIfNeeded(provider, arrived, old);
     const grant = {
       ...issued,
@@ -99,7 +99,7 @@ export class SessionIssuer {
       // The refused sign-in is left behind, or `allow` would refuse the new session too.
       ticket = await sessions.create(newSession(login));
       await this.parts.logouts.disconnect(oldTicket, { reason: 'not_allowed', spared: name });
-    } else if (check?.isBound(old)) {
+    } else if (sessionCheck?.isBound(old)) {
       // A bound ticket is useless to a thief, and a new ticket would lose the binding.
       const joined = await this.#join(oldTicket, login);
       ticket = joined ?? (await sessions.create(newSession(login)));

@@ -37,7 +37,7 @@ interface Parts {
   providers: Providers;
   revocations: Revocations;
   monitor: Monitor;
-  check?: SessionCheck;
+  sessionCheck?: SessionCheck;
 }
 
 /** The ways in which a session, or one of its connections, ends before its time. */
@@ -118,10 +118,10 @@ export class Logouts {
 
   /** Ends the request's own session. A request that fails the session check ends nothing. */
   async endOwn(context: RequestContext, only?: string): Promise<Map<string, StoredConnection>> {
-    const { sessions, check } = this.parts;
+    const { sessions, sessionCheck } = this.parts;
     const { ticket } = context;
     const session = ticket && (await sessions.read(ticket));
-    if (!ticket || (session && check?.verify(session, context))) return new Map();
+    if (!ticket || (session && sessionCheck?.verify(session, context))) return new Map();
     const ended = await this.disconnect(ticket, { reason: 'user', only });
     // A login in another tab may have just moved the session, and this reply will clear its ticket.
     const moved = ended.size === 0 && (await sessions.movedTo(ticket));

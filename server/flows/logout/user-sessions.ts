@@ -13,7 +13,7 @@ interface Parts {
   sessions: Sessions;
   access: Access;
   logouts: Logouts;
-  check?: SessionCheck;
+  sessionCheck?: SessionCheck;
 }
 
 /** Lists and ends one user's sessions on all of their devices. */
@@ -54,7 +54,7 @@ export class UserSessions {
   }
 
   summarize(found: FoundSession[], current?: Ref): SessionSummary[] {
-    const { check } = this.parts;
+    const { sessionCheck } = this.parts;
     return found
       .map(({ key, session }) => ({
         id: publicIdOf({ key }),
@@ -63,7 +63,7 @@ export class UserSessions {
         userAgent: session.device?.userAgent ?? '',
         age: secondsSince(session.createdAt),
         idle: key === current?.key ? 0 : secondsSince(session.usedAt),
-        ...(check && { bound: check.isBound(session) }),
+        ...(sessionCheck && { bound: sessionCheck.isBound(session) }),
       }))
       .sort((a, b) => Number(b.current) - Number(a.current) || a.idle - b.idle || a.age - b.age);
   }

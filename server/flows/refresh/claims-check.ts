@@ -42,7 +42,7 @@ export class ClaimsCheck {
     const watched = this.#watched({ provider, connection });
     const claims = mergeRefreshedClaims(connection, tokens, watched, provider.dialect);
     const next = { provider, connection: { ...connection, ...claims, tokens } };
-    const needsCheck = this.#staleReason(next) || this.parts.policies.mayRefuse(next);
+    const needsCheck = this.#staleReason(next) || this.parts.policies.needsAllowCheck(next);
     const until = connection.confirmedUntil ?? connection.tokens.expiresAt ?? Date.now();
     return { ...claims, confirmedUntil: needsCheck ? until : undefined };
   }

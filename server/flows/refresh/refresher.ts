@@ -52,7 +52,10 @@ export class Refresher {
 
   constructor(private readonly parts: Parts) {}
 
-  /** Resolves once the store has a newer token. Throws `login_required` if the connection has ended. */
+  /**
+   * Resolves once the store has a newer token, or if a live token has no refresh token.
+   * Throws `login_required` if the connection has ended.
+   */
   refresh(
     { ticket, caller, guarantee }: ContextWithTicket,
     { provider, connection }: ProviderConnection,

@@ -46,7 +46,7 @@ export function restore(stored: unknown, setup: Setup): Tokens {
   }
 }
 
-/** Checks an argument. With `partly`, the access token may be missing, as a refresh needs none. */
+/** Checks an argument. With `partial`, the access token may be missing, as a refresh needs none. */
 export function readTokens(given: unknown, { partial = false } = {}): Tokens {
   if (isJson(given) && !('access_token' in given || 'refresh_token' in given)) {
     // A database row has null or an empty string for a value that the provider did not give.

@@ -41,7 +41,7 @@ async function readUser(
   };
 }
 
-/** Like `readUser`, but an optional profile that misses its deadline is returned as `late`. */
+/** Like `readUser`, but an optional profile that misses its deadline becomes `pendingProfile`. */
 export function readUserWithDeadline(
   server: AuthServer,
   tokens: Tokens,
