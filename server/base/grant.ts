@@ -48,7 +48,7 @@ export interface Grant {
   tokens: SessionTokens;
   /** Whether this proves that a person signed in. A pasted key or an anonymous grant does not. */
   identity: boolean;
-  /** Where the grant was issued. The field's name is part of the stored format. Absent from older records. */
+  /** Where the grant was issued. Absent from older records. The name is stored, so it stays. */
   parties?: ClientRegistration;
   user?: User;
   /** Claims of `user` that the last refresh did not confirm, and that the profile has yet to. */

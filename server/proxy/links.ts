@@ -16,7 +16,7 @@ export function hasLinks(headers: IncomingHttpHeaders): boolean {
   );
 }
 
-/** Rewrites addresses under the API's target to its prefix, so that the browser follows them by the proxy. */
+/** Rewrites addresses under the API's target, so that the browser reaches them through the proxy. */
 export function rewriteLinks(
   headers: IncomingHttpHeaders,
   api: Pick<Api, 'origin' | 'basePath' | 'prefix'>,

@@ -71,7 +71,7 @@ export class Verifier {
     return headers;
   }
 
-  /** All or nothing: a list cut short would mislead, and a list that is too long makes nginx fail the request. */
+  /** All or nothing: a shortened list would mislead, and nginx fails a request with a long one. */
   #groupsHeader(user: User): string | undefined {
     const { limits, monitor } = this.parts;
     const text = groupsOf(user)

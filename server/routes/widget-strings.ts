@@ -14,7 +14,7 @@ export function stringsRoute(router: Router): void {
   });
 }
 
-/** Machine-written, and not checked by native speakers. `pt` is Brazilian. English is in `client/widget/strings.ts`. */
+/** Machine-written, and not checked by native speakers. `pt` is Brazilian. The widget has English. */
 export const WIDGET_STRINGS: Record<string, Record<string, string>> = {
   ar: {
     title: 'تسجيل الدخول',

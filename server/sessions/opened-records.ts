@@ -17,7 +17,7 @@ interface Entry<T> extends Opened<T> {
 /**
  * Opening a record costs more than all the rest of a proxied call, so this caches those in use. An
  * entry serves only for the envelope that it came from, and the store is asked for that each time,
- * so it is never out of date. It keeps a prefix and a checksum, since whole envelopes would double the memory.
+ * so it is never out of date. Keeping the envelopes themselves would double the memory.
  */
 export class OpenedRecords<T> {
   readonly #entries = new LRUCache<string, Entry<T>>({

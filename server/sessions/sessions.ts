@@ -96,7 +96,7 @@ export class Sessions {
     return this.#store.guarantee(delivery);
   }
 
-  /** For a session that has ended without its browser's knowledge. The cookie store has to tell the browser. */
+  /** For a session that has ended without its browser's knowledge. The cookie store then tells it. */
   noteEnded(ref: Ref, scope: EndedScope): void {
     this.#store.noteEnded?.(ref, scope);
   }
@@ -144,7 +144,7 @@ export class Sessions {
     if (await this.#store.get({ key })) await this.#store.add(set, key, this.idleLimit + HOUR);
   }
 
-  /** Removes the index entries that are not needed for what is `left`. Never fails: entries expire anyway. */
+  /** Removes the index entries that `left` does not need. Never fails, since entries expire anyway. */
   async unindex(ref: Ref, session: SessionRecord, left?: SessionRecord): Promise<void> {
     const kept = left ? this.#setsOf(left) : [];
     const sets = this.#setsOf(session).filter((set) => !kept.includes(set));

@@ -46,7 +46,7 @@ export class Bindings {
     return session !== undefined && this.parts.sessionCheck.isBound(session);
   }
 
-  /** Only a login's own reply may carry this. It is in no cookie, so a cookie thief cannot register a key. */
+  /** Only a login's reply carries this. It is in no cookie, so a thief cannot register a key. */
   registrationChallenge({ key }: Ref): string {
     return this.#challenge('registration', key);
   }

@@ -9,7 +9,7 @@ import type { Proofs } from './proofs.js';
 
 /** A copied cookie may be tried many times a second, so each session raises one alert a minute. */
 const ALERT_INTERVAL = 60_000;
-/** For this long after a registration, a request may have left the browser before its first proof arrived. */
+/** For this long after a registration, the browser may not have its first proof yet. */
 const REGISTRATION_GRACE = 3000;
 
 export interface BindableSession extends SessionRecord {

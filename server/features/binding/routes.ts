@@ -25,7 +25,7 @@ export class BindingRoutes {
   /** For the reply that gives a browser a new session. A browser without the feature ignores the header. */
   async offer(res: ServerResponse, ticket: Ticket): Promise<void> {
     const { site, bindings } = this.parts;
-    // If the callback is loaded twice the session may be bound already, and a second key would look like theft.
+    // A repeated callback may find the session bound, and a second key would look like theft.
     if (await bindings.isBound(ticket)) return;
     const path = new URL(site.authUrl + REGISTER_ROUTE).pathname;
     res.setHeader(

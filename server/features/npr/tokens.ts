@@ -9,9 +9,9 @@ import { GUEST_GRANT } from './config.js';
 import { handOut, issueAndHandOut, tokenBody, type DropIn, type TokenBody } from './drop-in.js';
 
 /**
- * The page calls this because its token was refused, but does not say which that was. If the
- * current one had not reached the browser yet, it is the answer: at NPR, a needless refresh would
- * kill the token that a parallel call has just been given.
+ * The page calls this because its token was refused, but does not say which token. If the current
+ * token has not reached the browser yet, it is returned without a refresh. At NPR, a refresh would
+ * invalidate the token that a parallel call has just been given.
  */
 export async function refresh(dropIn: DropIn, ctx: Context): Promise<void> {
   const { parts, provider, cookies } = dropIn;

@@ -46,7 +46,7 @@ export const pairingSchema = z
 
 export type PairingConfig = z.output<typeof pairingSchema>;
 
-/** Whether this is the short address that a TV shows. People type it, so case and a final slash are ignored. */
+/** People type the short address that a TV shows, so case and a final slash are ignored. */
 export function isShortPath(settings: PairingConfig, path: string): boolean {
   return path.toLowerCase().replace(/\/$/, '') === settings.path?.toLowerCase();
 }

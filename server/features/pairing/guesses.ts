@@ -28,9 +28,9 @@ export class GuessLimiter {
     await this.#add('perAddress', network, 0);
   }
 
-  /** Counts a guess before looking it up, so that a burst cannot pass the limit. A right one is uncounted. */
+  /** Counts a guess first, so that a burst cannot pass the limit. A right guess is taken off again. */
   async make<T>(network: string, look: () => Promise<T | undefined>): Promise<T | undefined> {
-    // Once the overall limit is reached nothing is written, so many addresses together cannot fill the store.
+    // Past the overall limit nothing is written, so that guesses cannot fill the store.
     await this.#add('overall', '', 0);
     await this.#add('perAddress', network, 1);
     await this.#add('overall', '', 1);

@@ -60,7 +60,7 @@ export function violationOf(
   return known.get(policy);
 }
 
-/** Holds the top-level `allow` against each sign-in. If it is a function, only logins and refreshes call it. */
+/** Applies the top-level `allow` to each sign-in. A function is left to logins and refreshes. */
 export function signInViolation(
   policy: Policy | undefined,
   connections: ProviderConnection[],

@@ -47,7 +47,7 @@ export class ClaimsCheck {
     return { ...claims, confirmedUntil: needsCheck ? until : undefined };
   }
 
-  /** An expired token cannot read the profile, so then the check is due only if the rules refuse the user. */
+  /** An expired token cannot read the profile, so then only a refusal by the rules is acted on. */
   isDue(signIn: ProviderConnection): boolean {
     const { tokens, unsureClaims, confirmedUntil } = signIn.connection;
     if (isExpired(tokens)) return this.parts.policies.rulesRefuse(signIn);
