@@ -8,7 +8,7 @@ import noRestrictedImports from './scripts/no-restricted-imports.js';
 /** Imports run one way: a folder may reach only into the layers below its own. */
 const LAYERS = [
   ['cli'],
-  ['vite', 'testing'],
+  ['vite', 'testing', 'cloudflare'],
   ['dev'],
   ['hosts'],
   ['routes', 'proxy', 'webhooks'],
@@ -71,7 +71,12 @@ const featureRules = [
 ];
 
 export default defineConfig(
-  globalIgnores(['**/{dist,.next,.svelte-kit,next-env.d.ts}', 'examples/sveltekit/build']),
+  globalIgnores([
+    '**/{dist,.next,.svelte-kit,next-env.d.ts}',
+    'examples/sveltekit/build',
+    'test/interop/.node',
+    '**/.wrangler',
+  ]),
   js.configs.recommended,
   tseslint.configs.strict,
   { languageOptions: { globals: { ...globals.node, ...globals.browser } } },

@@ -16,7 +16,7 @@ const MODULES = [
 ];
 
 /** The server's entry points, in the same way. `tsc` writes their types. */
-const SERVER = ['index', 'cli/main', 'vite/index', 'testing/index'];
+const SERVER = ['index', 'cli/main', 'vite/index', 'testing/index', 'cloudflare/index'];
 
 /** Script-tag builds, each of which adds its exports to the global `Cloakroom`. */
 const SCRIPTS = [
@@ -67,7 +67,7 @@ const ship = (path, fileName) => ({
   },
 });
 
-/** The one file of CommonJS has to stay so: see there. */
+/** This file has to stay CommonJS: see there. */
 const keepRequireApart = {
   name: 'keep-require-apart',
   resolveId: (id) =>
@@ -129,7 +129,9 @@ const server = {
     keepSharedApart,
     keepRequireApart,
     quickTypescript,
-    ship('server/base/require.cjs', 'base/require.cjs'),
+    ['require', 'require-node', 'require-none'].map((name) =>
+      ship(`server/base/${name}.cjs`, `base/${name}.cjs`),
+    ),
     ship('node_modules/zod/LICENSE', 'chunks/LICENSE-zod'),
   ],
   output: {

@@ -10,6 +10,7 @@ if (existsSync('.env')) process.loadEnvFile();
 env.PORT ||= '3000';
 env.PUBLIC_URL ||= `http://127.0.0.1:${env.PORT}`;
 env.NEXT_TELEMETRY_DISABLED = env.DO_NOT_TRACK = env.DENO_NO_UPDATE_CHECK = '1';
+env.WRANGLER_SEND_METRICS = env.CLOUDFLARE_CF_FETCH_ENABLED = 'false';
 
 if (!env.ISSUER) {
   const { issuer, clientId, clientSecret } = (await startTestProvider()).config;
@@ -27,7 +28,8 @@ if (!env.ISSUER) {
 }
 console.log(`Open ${env.PUBLIC_URL}`);
 
-const [command, ...args] = process.argv.slice(2);
+// The word PORT is replaced, for a command that does not read that variable.
+const [command, ...args] = process.argv.slice(2).map((arg) => (arg === 'PORT' ? env.PORT : arg));
 // On Windows, a package's command is a batch file.
 const child = spawn(command, args, { stdio: 'inherit', shell: process.platform === 'win32' });
 child.on('exit', (code) => process.exit(code ?? 1));

@@ -4,6 +4,7 @@ import { BindingReplies } from './features/binding/replies.js';
 import { nprPaths } from './features/npr/config.js';
 import { isShortPath } from './features/pairing/config.js';
 import { Router } from './hosts/router.js';
+import { Serverless } from './hosts/serverless.js';
 import { RequestContexts } from './http/contexts.js';
 import { Origins } from './http/origins.js';
 import { createRateLimiter, type RateLimiter } from './http/rate-limit.js';
@@ -21,6 +22,7 @@ import { Verifier } from './routes/verify.js';
 
 export interface Http {
   router: Router;
+  serverless: Serverless;
   contexts: RequestContexts;
   proxy: ApiProxy;
   rateLimit: RateLimiter;
@@ -28,9 +30,16 @@ export interface Http {
 }
 
 /** Makes the proxy, `protect` and `/verify`. The other routes load at the first call to one of them. */
-export function assembleHttp(config: Config, core: Core, isDev: boolean): Http {
+export function assembleHttp(
+  config: Config,
+  core: Core,
+  { isDev, sharedSecrets }: { isDev: boolean; sharedSecrets: string[] },
+): Http {
   const { secrets, limits } = config;
   const { site, cookies, monitor, providers, storage, sessions, access, sessionCheck } = core;
+
+  const serverless = new Serverless(config, monitor.log);
+  serverless.onRequest(() => core.revocations.retries.runIfDue());
 
   const checkReplies = sessionCheck && new BindingReplies(sessionCheck.proofs, cookies);
   const transport = storage.cookieStore
@@ -38,7 +47,7 @@ export function assembleHttp(config: Config, core: Core, isDev: boolean): Http {
     : new TicketCookie(cookies, secrets);
   const tickets = new Tickets(cookies, transport, config, checkReplies);
   const contexts = new RequestContexts(config.trustProxy, { tickets, sessions, providers });
-  const rateLimit = createRateLimiter(config, storage, contexts.callerOf);
+  const rateLimit = createRateLimiter(config, storage.store, contexts.callerOf);
   const origins = new Origins(site, config.packagedApps);
   const streams = new Streams(config.session.unconfirmedSeconds);
 
@@ -53,7 +62,7 @@ export function assembleHttp(config: Config, core: Core, isDev: boolean): Http {
   const protectedPaths = new ProtectedPaths(config, site.subPath);
   const pages = new Pages(config.pages, site, isDev);
   const refusals = new Refusals({ site, providers, access, tickets, pages, monitor, checkReplies });
-  const guardParts = { access, contexts, origins, streams, refusals, monitor };
+  const guardParts = { access, contexts, origins, streams, refusals, monitor, serverless };
 
   const verifier = new Verifier({ limits, access, contexts, tickets, monitor });
   const callbackPaths = callbackPathsOf(providers.all, site);
@@ -73,13 +82,22 @@ export function assembleHttp(config: Config, core: Core, isDev: boolean): Http {
         verifier,
         callbackPaths,
         checkReplies,
+        sharedSecrets,
       };
       return assembleRoutes(config, core, http);
     },
   });
 
   return {
-    router: new Router(site.subPath, { auth, proxy, protectedPaths, guardParts, tickets }),
+    router: new Router(site.subPath, {
+      auth,
+      proxy,
+      protectedPaths,
+      guardParts,
+      tickets,
+      serverless,
+    }),
+    serverless,
     contexts,
     proxy,
     rateLimit,

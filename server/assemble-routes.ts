@@ -20,6 +20,7 @@ import { createAuthApp } from './routes/app.js';
 import type { AuthApp } from './routes/auth-routes.js';
 import { healthRoute } from './routes/health.js';
 import { Attempts } from './routes/login/attempts.js';
+import { CallbackVia } from './routes/login/callback-via.js';
 import { Callbacks, type NewSessionHook } from './routes/login/callback.js';
 import { directLoginRoutes } from './routes/login/direct.js';
 import { LostLogins } from './routes/login/lost-logins.js';
@@ -43,6 +44,8 @@ interface HttpParts {
   verifier: Verifier;
   callbackPaths: Map<string, Provider[]>;
   checkReplies?: CheckReplies;
+  /** As configured. With `callbackVia`, those in `config` are derived from them. */
+  sharedSecrets: string[];
 }
 
 /** Makes the logins and the Koa app. A feature's code is loaded only if it is needed. */
@@ -95,7 +98,7 @@ export async function assembleRoutes(
     sessionCheck,
   });
   const logins = new BrowserLogins({ providers, sessions, redemptions, sessionIssuer, monitor });
-  const states = new LoginStates(secrets, site);
+  const states = new LoginStates(http.sharedSecrets, site);
   const responses = new LoginResponses({
     site,
     providers,
@@ -163,6 +166,7 @@ export async function assembleRoutes(
     attempts,
     logins,
     states,
+    via: new CallbackVia(http.sharedSecrets, site, config.basePath),
     lostLogins,
     responses,
     pages,

@@ -1,5 +1,6 @@
 import { createLogger } from './base/logger.js';
 import { Monitor } from './base/monitor.js';
+import { startsServerless } from './config/environment.js';
 import type { Config } from './config/schema.js';
 import { siteOf, type Site } from './config/site.js';
 import { BindingCheck } from './features/binding/check.js';
@@ -60,7 +61,10 @@ export function assemble(config: Config): Core {
   const sessionCheck = proofs ? new BindingCheck(proofs, monitor) : undefined;
   const policies = new Policies(config, monitor.log);
 
-  const revocations = new Revocations({ storage, sessions, providers, monitor });
+  const revocations = new Revocations(
+    { storage, sessions, providers, monitor },
+    startsServerless(config),
+  );
   const logouts = new Logouts({ store, sessions, providers, revocations, monitor, sessionCheck });
 
   const backoff = new Backoff(storage);

@@ -5,6 +5,7 @@ import { assembleHttp } from './assemble-http.js';
 import { assemble } from './assemble.js';
 import { Lazy } from './base/lazy.js';
 import type { BffEvents } from './base/monitor.js';
+import { withOwnSecrets } from './config/callback-via.js';
 import { isBuilding } from './config/environment.js';
 import type { AppClaims } from './config/extensions.js';
 import { parseConfig } from './config/parse.js';
@@ -36,7 +37,7 @@ export interface Bff {
   koa(): (ctx: KoaContext, next: () => Promise<unknown>) => Promise<void>;
   /** For Next.js, SvelteKit, Hono, Bun and Deno. What is not the BFF's goes to `next`, or gets a 404. */
   fetch(request: Request, next?: Next): Promise<Response>;
-  /** A second argument that is no function is ignored, so this can be a route's handler as it is. */
+  /** This can be a route's handler as it is. Of a second argument that is no function, only `waitUntil` is used. */
   // eslint-disable-next-line @typescript-eslint/unified-signatures -- `unknown` would swallow `Next`
   fetch(request: Request, context?: unknown): Promise<Response>;
   /** For a server's `upgrade` event. False means that it is not the BFF's, and was left alone. */
@@ -87,12 +88,16 @@ export function createBff(config: BffConfig): Bff {
 /** In development mode, pages also show the operator's cure. No setting can turn that on. */
 export function makeBff(config: BffConfig, { isDev }: { isDev: boolean }): Bff {
   const parts = new Lazy(() => {
-    const checked = parseConfig(config);
+    const parsed = parseConfig(config);
+    const checked = withOwnSecrets(parsed);
     const core = assemble(checked);
-    return { secrets: checked.secrets, core, http: assembleHttp(checked, core, isDev) };
+    const http = assembleHttp(checked, core, { isDev, sharedSecrets: parsed.secrets });
+    return { secrets: checked.secrets, core, http };
   });
   if (!isBuilding()) parts.get();
   const router = (): Router => parts.get().http.router;
+  const run = async <T>(work: () => Promise<T>, context?: unknown): Promise<T> =>
+    parts.get().http.serverless.run(work, { context });
   let closing: Promise<void> | undefined;
 
   function sessionOf(who: Who): InSession {
@@ -108,59 +113,70 @@ export function makeBff(config: BffConfig, { isDev }: { isDev: boolean }): Bff {
       serveNode(router(), req as IncomingMessage, res as ServerResponse, next),
     koa: () => (ctx, next) => serveKoa(router(), ctx, next),
     upgrade: (req, socket, head) => serveUpgrade(router(), req, socket, head),
-    fetch: async (request, next) =>
-      serveWeb(router(), request, typeof next === 'function' ? (next as Next) : undefined),
+    fetch: (request, next) =>
+      run(
+        () => serveWeb(router(), request, typeof next === 'function' ? (next as Next) : undefined),
+        next,
+      ),
 
-    async session(req) {
-      const { core, http } = parts.get();
-      return (await core.access.status(await contextOf(http.contexts, req))).session;
-    },
+    session: (req) =>
+      run(async () => {
+        const { core, http } = parts.get();
+        return (await core.access.status(await contextOf(http.contexts, req))).session;
+      }),
 
-    async requireUser(req, rules) {
-      const { core, http } = parts.get();
-      const { access, providers } = core;
-      return requireUser({ access, providers, contexts: http.contexts }, req, rules);
-    },
+    requireUser: (req, rules) =>
+      run(() => {
+        const { core, http } = parts.get();
+        const { access, providers } = core;
+        return requireUser({ access, providers, contexts: http.contexts }, req, rules);
+      }),
 
-    async api(who, path, init) {
-      const { core, http } = parts.get();
-      const { site, access } = core;
-      const { proxy, rateLimit } = http;
-      return callApi({ site, access, proxy, rateLimit }, sessionOf(who), path, init);
-    },
+    api: (who, path, init) =>
+      run(() => {
+        const { core, http } = parts.get();
+        const { site, access } = core;
+        const { proxy, rateLimit } = http;
+        return callApi({ site, access, proxy, rateLimit }, sessionOf(who), path, init);
+      }),
 
-    async accessToken(who, name) {
-      const { providers, access } = parts.get().core;
-      const provider = providers.pick(name ?? subjectOf(who, providers)?.provider.name);
-      const inSession = sessionOf(who);
-      const { tokens } = await inSession((context) => access.requireToken(context, provider));
-      return tokens.accessToken;
-    },
+    accessToken: (who, name) =>
+      run(async () => {
+        const { providers, access } = parts.get().core;
+        const provider = providers.pick(name ?? subjectOf(who, providers)?.provider.name);
+        const inSession = sessionOf(who);
+        const { tokens } = await inSession((context) => access.requireToken(context, provider));
+        return tokens.accessToken;
+      }),
 
-    async setClaims(who, claims) {
-      const { core, http } = parts.get();
-      const { access, claimChanges, providers, storage } = core;
-      return setClaims(
-        { access, claimChanges, contexts: http.contexts, providers, storage },
-        who,
-        claims,
-      );
-    },
+    setClaims: (who, claims) =>
+      run(() => {
+        const { core, http } = parts.get();
+        const { access, claimChanges, providers, storage } = core;
+        return setClaims(
+          { access, claimChanges, contexts: http.contexts, providers, storage },
+          who,
+          claims,
+        );
+      }),
 
-    async endSessions(user) {
-      const { providers, logouts } = parts.get().core;
-      const { provider, sub } = parseSubject(user, providers);
-      return logouts.endSessions(provider, { sub }, 'host');
-    },
+    endSessions: (user) =>
+      run(() => {
+        const { providers, logouts } = parts.get().core;
+        const { provider, sub } = parseSubject(user, providers);
+        return logouts.endSessions(provider, { sub }, 'host');
+      }),
 
     webhook(options, handle) {
       const receiver = new Lazy(() => {
-        const { secrets, core } = parts.get();
+        const { secrets, core, http } = parts.get();
         const { store, leases } = core.storage;
-        return webhookReceiver({ secrets, store, leases, monitor: core.monitor }, options, handle);
+        const { monitor } = core;
+        const { serverless } = http;
+        return webhookReceiver({ secrets, store, leases, monitor, serverless }, options, handle);
       });
       if (parts.value) receiver.get();
-      return (ctx) => takeOver(ctx, receiver.get());
+      return (ctx) => takeOver(ctx, parts.get().http.serverless.wrap(receiver.get()));
     },
 
     on(name, listener) {

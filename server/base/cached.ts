@@ -1,8 +1,10 @@
+import { SingleFlight } from './single-flight.js';
+
 /** One value that is slow to get. Callers share a load, and a failed load is forgotten. */
 export class Cached<T> {
   value?: T;
   loadedAt = 0;
-  #loading?: Promise<T>;
+  readonly #loading = new SingleFlight<T>();
   readonly #load: () => Promise<T>;
 
   constructor(load: () => Promise<T>) {
@@ -10,12 +12,11 @@ export class Cached<T> {
   }
 
   reload(): Promise<T> {
-    return (this.#loading ??= this.#load()
-      .then((value) => {
-        this.loadedAt = Date.now();
-        return (this.value = value);
-      })
-      .finally(() => (this.#loading = undefined)));
+    return this.#loading.run('', async () => {
+      this.value = await this.#load();
+      this.loadedAt = Date.now();
+      return this.value;
+    });
   }
 
   /** A stale value is returned and reloaded in the background, so an outage never loses it. */

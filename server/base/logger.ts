@@ -1,4 +1,5 @@
 import { onDemand } from './on-demand.js';
+import { isWorkerd, setUnrefTimeout } from './runtime.js';
 import { StandardOutput } from './standard-output.js';
 
 /** The part of pino's interface that is used; `console` fits too. */
@@ -36,6 +37,8 @@ function builtIn(threshold: string): Write {
   let pino: Logger | undefined;
   return (level, fields, message) => {
     if (LEVELS.indexOf(level) < LEVELS.indexOf(threshold)) return;
+    if (isWorkerd)
+      return console[level](JSON.stringify({ name: 'cloakroom', ...fields, msg: message }));
     pino ??= onDemand.pino()(
       { name: 'cloakroom' },
       new StandardOutput((dropped) =>
@@ -59,21 +62,27 @@ function neverThrowing(write: Write): Write {
 
 /** Each kind of line has its own limit, so that a flood of one kind does not hide another. */
 function rateLimited(write: Write): Write {
-  const counts = new Map<string, number>();
+  const windows = new Map<string, { count: number; endsAt: number; end(): void }>();
   return (level, fields, message) => {
     const { event, action, code } = fields as Record<string, unknown>;
     const kind = `${level} ${event} ${action} ${code}`;
-    const count = (counts.get(kind) ?? 0) + 1;
-    counts.set(kind, count);
-    if (count <= LINES_PER_WINDOW) write(level, fields, message);
-    if (count > 1) return;
+    const now = performance.now();
+    // A serverless host may never run the timer below.
+    if (Number(windows.get(kind)?.endsAt) <= now) windows.get(kind)?.end();
 
-    setTimeout(() => {
-      const omitted = (counts.get(kind) ?? 0) - LINES_PER_WINDOW;
-      counts.delete(kind);
-      if (omitted <= 0) return;
-      const summary = `${omitted} more lines were left out in the last minute, like: ${message}`;
-      write(level, { event, action, code, omitted }, summary);
-    }, WINDOW_MS).unref();
+    const window = windows.get(kind) ?? {
+      count: 0,
+      endsAt: now + WINDOW_MS,
+      end(): void {
+        if (windows.get(kind) !== window) return;
+        windows.delete(kind);
+        const omitted = window.count - LINES_PER_WINDOW;
+        const summary = `${omitted} more lines were left out in the last minute, like: ${message}`;
+        if (omitted > 0) write(level, { event, action, code, omitted }, summary);
+      },
+    };
+    windows.set(kind, window);
+    if (++window.count <= LINES_PER_WINDOW) write(level, fields, message);
+    if (window.count === LINES_PER_WINDOW + 1) setUnrefTimeout(window.end, window.endsAt - now);
   };
 }

@@ -1,6 +1,7 @@
 import type { Attributes, Counter, Histogram } from '@opentelemetry/api';
 import type { CloakroomError, ErrorCode } from '../../shared/errors.js';
 import type { User } from '../../shared/wire.js';
+import { inBackground } from './background.js';
 import { asCloakroomError, describe } from './errors.js';
 import type { Logger } from './logger.js';
 import { onDemand } from './on-demand.js';
@@ -97,9 +98,9 @@ export class Monitor {
     for (const entry of this.#listeners) {
       if (entry.name !== name) continue;
       // A listener can neither break the flow nor change the user that the session holds.
-      Promise.resolve(structuredClone(event) as never)
-        .then(entry.listener)
-        .catch((error) => this.log.error({ event: name }, `listener failed: ${describe(error)}`));
+      inBackground(Promise.resolve(structuredClone(event) as never).then(entry.listener)).catch(
+        (error) => this.log.error({ event: name }, `listener failed: ${describe(error)}`),
+      );
     }
   }
 }

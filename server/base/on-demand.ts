@@ -8,12 +8,9 @@ export const onDemand = loaders as {
   proxyAddr(): typeof import('proxy-addr');
   rawBody(): typeof import('raw-body');
   undici(): typeof import('undici');
-  rateLimiters(): Pick<
-    typeof import('rate-limiter-flexible'),
-    'RateLimiterMemory' | 'RateLimiterRedis' | 'RateLimiterRes'
-  >;
   /** The text of each script-tag build, by its file's name. */
   scripts(): Record<string, string>;
-  /** An optional peer. */
+  /** Optional peers. */
   ioredis(): typeof import('ioredis') | undefined;
+  pg(): typeof import('pg') | undefined;
 };

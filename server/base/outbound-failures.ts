@@ -3,7 +3,7 @@
 import { maxHeaderSize } from 'node:http';
 import { CONNECT_SECONDS, type OutboundProxy } from './outbound.js';
 
-const CLOSED = /^(?:UND_ERR_SOCKET|ECONNRESET|EPIPE|ConnectionClosed)$/;
+const CLOSED = /^(?:UND_ERR_SOCKET|ECONNRESET|EPIPE|ConnectionClosed|ConnectionLost)$/;
 const PROXY_HINT = 'If this machine needs a proxy to get out, set HTTPS_PROXY';
 
 /** Failures to connect to the first hop, which is either the server or a proxy. */
@@ -24,6 +24,11 @@ const OTHER_FAILURES: [code: RegExp, cause: string, hint: string][] = [
     "Set NODE_EXTRA_CA_CERTS to that authority's file",
   ],
   [/^ERR_SSL|^EPROTO$/, 'it does not speak TLS as asked', 'Check the scheme and the port'],
+  [
+    /^ConnectionLost$/,
+    'it refused or closed the connection',
+    'Check the address, and look in its log',
+  ],
   [CLOSED, 'it closed the connection before it answered', 'Look in its log, and check the scheme'],
   [
     /HEADERS_OVERFLOW/,
@@ -97,5 +102,7 @@ function rootCause(error: unknown): { code: string; message: string } {
   // Node 24's `fetch` gives this error no code.
   if (message.includes('Duplicate Content-Length'))
     return { code: 'HPE_UNEXPECTED_CONTENT_LENGTH', message };
+  // workerd says no more than this, whether the connection was refused or closed.
+  if (message.startsWith('Network connection lost')) return { code: 'ConnectionLost', message };
   return { code: typeof code === 'string' ? code : name, message };
 }

@@ -14,30 +14,12 @@ try {
 }
 
 module.exports = {
-  pino: () => require('pino'),
   nacl: () => require('tweetnacl'),
   openTelemetry: () => require('@opentelemetry/api'),
   proxyAddr: () => require('proxy-addr'),
   rawBody: () => require('raw-body'),
-
-  // Required by file, because for the bare name Bun gives its own version, which cannot dispatch.
-  undici: () => require('undici/index.js'),
-
-  // The package's index would bring in a limiter for every database.
-  rateLimiters: () => ({
-    RateLimiterMemory: require('rate-limiter-flexible/lib/RateLimiterMemory.js'),
-    RateLimiterRedis: require('rate-limiter-flexible/lib/RateLimiterRedis.js'),
-    RateLimiterRes: require('rate-limiter-flexible/lib/RateLimiterRes.js'),
-  }),
-
   scripts: () => require('#scripts.json'),
 
-  ioredis() {
-    // The `try` is what tells a bundler that the package may be missing.
-    try {
-      return require('ioredis');
-    } catch {
-      return undefined;
-    }
-  },
+  // For a Cloudflare Worker, package.json maps this name to a file that bundles nothing.
+  ...require('#node-packages'),
 };

@@ -1,6 +1,7 @@
 import { parseArgs } from 'node:util';
 import type { SessionSummary } from '../../shared/wire.js';
 import { assemble, type Core } from '../assemble.js';
+import { withOwnSecrets } from '../config/callback-via.js';
 import { loadConfig } from '../config/load.js';
 import { publicIdOf } from '../flows/logout/user-sessions.js';
 import type { Provider } from '../oauth/types.js';
@@ -37,7 +38,7 @@ export async function sessions(args: string[]): Promise<void> {
     throw new UsageError(`--provider must be one of: ${names.join(', ')}.`);
   }
 
-  const core = assemble({ ...config, logger: 'silent' });
+  const core = assemble({ ...withOwnSecrets(config), logger: 'silent' });
   try {
     const provider = core.providers.pick(name);
     if (verb === 'list') {

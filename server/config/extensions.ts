@@ -36,7 +36,19 @@ export interface Store {
   remove(set: string, member: string): Promise<void>;
   /** The members that have not expired, in any order. */
   list(set: string): Promise<string[]>;
+  /** `get` for several keys, in their order. With it, reads that come together are made as one. */
+  getMany?(keys: string[]): Promise<(string | undefined)[]> | (string | undefined)[];
+  /**
+   * Atomically adds one to a count, which lasts `ttl` from its first call. Gives the new count, and
+   * the time that it has left. With it, instances share their rate limits.
+   */
+  countCall?(key: string, ttl: number): Promise<{ count: number; ttl: number }>;
   close?(): Promise<void>;
+}
+
+/** As much of pg's `Pool` as is used, so that our types need no pg, and other drivers fit. */
+export interface PostgresClient {
+  query(text: string, values: unknown[]): Promise<{ rows: unknown[] } | unknown[]>;
 }
 
 /** As much of an ioredis `Redis` or `Cluster` as is used, so that our types need no ioredis. */

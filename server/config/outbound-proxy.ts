@@ -2,12 +2,18 @@ import { BlockList, isIP } from 'node:net';
 import type { OutboundProxy } from '../base/outbound.js';
 import { isThisMachine } from './fields.js';
 
+const VARIABLES = ['https_proxy', 'HTTPS_PROXY', 'http_proxy', 'HTTP_PROXY'];
+
+/** The first variable that names a proxy, for whatever address. */
+export function outboundProxyVariable(): string | undefined {
+  return VARIABLES.find((name) => process.env[name]);
+}
+
 /** The proxy that `HTTPS_PROXY`, `HTTP_PROXY` and `NO_PROXY` give for an address, if any. */
 export function outboundProxyFor(address: string): OutboundProxy | undefined {
   const { env } = process;
   const target = URL.parse(address);
-  const names = ['https_proxy', 'HTTPS_PROXY', 'http_proxy', 'HTTP_PROXY'];
-  const variable = names.slice(target?.protocol === 'https:' ? 0 : 2).find((name) => env[name]);
+  const variable = VARIABLES.slice(target?.protocol === 'https:' ? 0 : 2).find((name) => env[name]);
   if (!target || !variable) return undefined;
   const exemptions = (env.no_proxy || env.NO_PROXY || '').toLowerCase().split(/[,\s]+/);
   if (exemptions.some((entry) => exempts(entry, target))) return undefined;

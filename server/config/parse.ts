@@ -1,8 +1,10 @@
 import { mapValues } from '../base/data.js';
+import { isWorkerd } from '../base/runtime.js';
 import { bindingConflicts } from '../features/binding/config.js';
 import { enableGuestGrant, nprProxyConflicts } from '../features/npr/config.js';
 import { pairingConflicts } from '../features/pairing/config.js';
 import { apiConflicts } from './api.js';
+import { callbackViaConflicts } from './callback-via.js';
 import { isInsecure, shellOriginOf } from './fields.js';
 import {
   configError,
@@ -15,6 +17,7 @@ import { providerAddresses, providerSchema } from './provider.js';
 import { judgedProviderProblems } from './rules.js';
 import { configSchema, type Config } from './schema.js';
 import { resolveSetup } from './setup.js';
+import { workerdConflicts } from './workerd.js';
 
 /**
  * Checks a configuration and fills in its defaults, or throws with every problem that it has.
@@ -98,6 +101,8 @@ function* conflicts(input: Record<string, unknown>): Generator<ConfigProblem> {
 
   yield* pairingConflicts(input, basePath);
   yield* bindingConflicts(input);
+  yield* callbackViaConflicts(input);
+  if (isWorkerd) yield* workerdConflicts(input);
 
   const host = typeof input.publicUrl === 'string' && URL.parse(input.publicUrl)?.hostname;
   for (const section of ['session', 'nprProxy']) {
@@ -150,6 +155,7 @@ function lacksApi(raw: unknown): boolean {
 
 function* addresses(input: Record<string, unknown>): Generator<[PropertyKey[], unknown]> {
   yield [['publicUrl'], input.publicUrl];
+  yield [['callbackVia'], input.callbackVia];
   for (const [index, origin] of Object.entries(asObject(input.allowedOrigins))) {
     yield [['allowedOrigins', Number(index)], origin];
   }

@@ -1,12 +1,13 @@
 import { z } from 'zod';
 import { DEFAULT_BASE_PATH } from '../../shared/names.js';
+import type { WaitUntil } from '../base/background.js';
 import type { Logger } from '../base/logger.js';
 import { deviceBoundSchema } from '../features/binding/config.js';
 import { nprProxySchema } from '../features/npr/config.js';
 import { pairingSchema, PHONE_STRING_NAMES } from '../features/pairing/config.js';
 import { apiSchema } from './api.js';
 import { devSchema } from './dev.js';
-import type { OnSignIn, RedisClient, Sealer, Store } from './extensions.js';
+import type { OnSignIn, PostgresClient, RedisClient, Sealer, Store } from './extensions.js';
 import {
   domainName,
   httpUrl,
@@ -70,16 +71,20 @@ const rateLimits = z.strictObject({
 
 const store = z.union(
   [
-    z.string().regex(/^(memory|cookie|file:.+|rediss?:\/\/.+)$/, { abort: true }),
+    z.string().regex(/^(memory|cookie|file:.+|(rediss?|postgres(ql)?):\/\/.+)$/, { abort: true }),
     withMethods<RedisClient>('eval', 'zrem'),
     withMethods<Store>('get', 'swap', 'add', 'remove', 'list'),
+    withMethods<PostgresClient>('query'),
   ],
-  'must be "file:DIR", a redis:// or rediss:// URL, "cookie", "memory", an ioredis client or a Store',
+  'must be "file:DIR", a redis:// or postgres:// URL, "cookie", "memory", an ioredis client, a pg pool or a Store',
 );
 
 export const configSchema = z.strictObject({
   $schema: z.string().optional(),
   publicUrl: httpUrl.describe('Where browsers reach the BFF. May end in a sub-path.'),
+  callbackVia: httpUrl
+    .optional()
+    .describe('The publicUrl of the deployment whose callback is registered, if that is another.'),
   secrets: z
     .array(z.string().min(32, 'must be at least 32 characters long'))
     .min(1, 'needs at least one secret')
@@ -89,6 +94,15 @@ export const configSchema = z.strictObject({
     .refine((providers) => Object.keys(providers).length > 0, 'needs at least one provider'),
   apis: z.record(pathPrefix, apiSchema).default({}).describe('The APIs to proxy, by path prefix.'),
   store: store.default('file:.cloakroom').describe('Where sessions live.'),
+  serverless: z
+    .union(
+      [z.boolean(), withMethods<{ waitUntil: WaitUntil }>('waitUntil')],
+      'must be true, false, or in code { waitUntil }',
+    )
+    .optional()
+    .describe(
+      'Whether the host freezes or cancels work after a reply. By default it is found out.',
+    ),
   sealer: withMethods<Sealer>('seal', 'open').optional(),
   basePath: pathPrefix.default(DEFAULT_BASE_PATH),
   allowedOrigins: z.array(pageOrigin).default([]).describe('Other origins whose pages may call.'),

@@ -24,7 +24,8 @@ import {
 const DEV_FOLDER = '.cloakroom/dev';
 
 /** Settings that development mode replaces anyway, so leaving them out needs no note. */
-const REPLACED = /^(publicUrl|listen|secrets|store)\b|\.(target|cookieDomain|encryptionSalt)$/;
+const REPLACED =
+  /^(publicUrl|callbackVia|listen|secrets|store)\b|\.(target|cookieDomain|encryptionSalt)$/;
 
 /** Lets the config be validated before the real addresses and secret exist. */
 const PLACEHOLDERS = {
@@ -135,6 +136,7 @@ function localize(input: Json, running: LocalIssuer & { url: string }): Json {
   return {
     ...input,
     publicUrl,
+    callbackVia: undefined,
     // With a separate secret and store, development's tickets are useless against the real config.
     secrets: [running.secret],
     store: `file:${DEV_FOLDER}`,

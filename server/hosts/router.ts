@@ -6,6 +6,7 @@ import type { AuthRoutes } from '../routes/auth-routes.js';
 import { Guard, type GuardParts } from '../routes/protect/guards.js';
 import type { ProtectedPaths } from '../routes/protect/paths.js';
 import { guardedUrls, routedUrls, type MountedRequest } from './mounts.js';
+import type { Serverless } from './serverless.js';
 
 /** Answers one request, whatever kind of host it came through. */
 export type Handler = (req: IncomingMessage, res: ServerResponse) => void;
@@ -18,6 +19,7 @@ interface Parts {
   protectedPaths: ProtectedPaths;
   guardParts: GuardParts;
   tickets: Tickets;
+  serverless: Serverless;
 }
 
 /** Says which requests are the BFF's, and hands each to the part that answers it. */
@@ -46,7 +48,7 @@ export class Router {
       const handler =
         (stripped === undefined ? undefined : this.#handlerOf(stripped, method, apisOnly)) ??
         this.#handlerOf(url, method, apisOnly);
-      if (handler) return handler;
+      if (handler) return this.parts.serverless.wrap(handler);
     }
     return undefined;
   }

@@ -1,5 +1,6 @@
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import { Readable } from 'node:stream';
+import { isWorkerd, setUnrefTimeout } from '../base/runtime.js';
 
 /** No Web-standard host shows its socket. `http/caller.ts` does without the address. */
 const NO_SOCKET = Object.freeze({});
@@ -10,7 +11,7 @@ const LINGER = 30_000;
 /** A Web-standard `Request`, with as much of a Node request as the BFF and its Koa app use. */
 export class WebRequest extends Readable {
   readonly httpVersionMajor = 1;
-  readonly socket = NO_SOCKET;
+  readonly socket: object;
   readonly method: string;
   url: string;
   #headers?: IncomingHttpHeaders;
@@ -19,6 +20,7 @@ export class WebRequest extends Readable {
 
   constructor(private readonly request: Request) {
     super();
+    this.socket = socketOf(request.headers);
     this.method = request.method;
     this.url = request.url.replace(/^[^/]*\/\/[^/]*|#.*/g, '');
   }
@@ -58,7 +60,7 @@ export class WebRequest extends Readable {
   /** Throws away what is left of the body: a browser finishes its upload before it reads the answer. */
   discard(): void {
     if (!this.#reader || this.destroyed) return;
-    this.#lingering = setTimeout(() => this.destroy(), LINGER).unref();
+    this.#lingering = setUnrefTimeout(() => this.destroy(), LINGER);
     this.resume();
   }
 
@@ -91,7 +93,12 @@ export class WebRequest extends Readable {
 
 /** For a caller that has nothing but the headers. */
 export function requestOf(headers: Headers): IncomingMessage {
-  return { headers: nodeHeaders(headers), socket: NO_SOCKET } as IncomingMessage;
+  return { headers: nodeHeaders(headers), socket: socketOf(headers) } as IncomingMessage;
+}
+
+/** Cloudflare sets this header itself, whatever the caller sent. */
+function socketOf(headers: Headers): object {
+  return isWorkerd ? { remoteAddress: headers.get('cf-connecting-ip') ?? undefined } : NO_SOCKET;
 }
 
 function nodeHeaders(headers: Headers): IncomingHttpHeaders {

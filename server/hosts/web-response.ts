@@ -5,6 +5,8 @@ import {
   type ServerResponse,
 } from 'node:http';
 import { Writable } from 'node:stream';
+import { isWorkerd } from '../base/runtime.js';
+import { withLength } from '../http/fixed-length.js';
 import type { WebRequest } from './web-request.js';
 
 const BODILESS = [204, 205, 304];
@@ -49,7 +51,11 @@ export class WebResponse extends Writable {
   }
 
   setHeader(name: string, value: OutgoingHttpHeader): this {
-    validateHeaderValue(name, value as string);
+    // workerd's headers are UTF-8, where Node's have a character for each byte.
+    validateHeaderValue(
+      name,
+      isWorkerd ? `${value}`.replace(/\P{ASCII}/gu, '?') : (value as string),
+    );
     this.#headers.set(name.toLowerCase(), value);
     return this;
   }
@@ -130,7 +136,7 @@ export class WebResponse extends Writable {
         this.destroy();
       },
     };
-    this.#answer(new ReadableStream(source));
+    this.#answer(withLength(new ReadableStream(source), this.getHeader('content-length')));
   }
 
   #answer(body: Buffer<ArrayBuffer> | ReadableStream | null, status = this.statusCode): void {

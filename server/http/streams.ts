@@ -1,5 +1,6 @@
 import type { ErrorCode } from '../../shared/errors.js';
 import { hasCode } from '../base/errors.js';
+import { setUnrefTimeout } from '../base/runtime.js';
 
 const CHECK_INTERVAL = 2000;
 /** Access has ended, or has gone unconfirmed for too long. */
@@ -17,38 +18,50 @@ interface Stream {
 
 /** WebSockets and event streams outlast the request that opened them. This ends them with access. */
 export class Streams {
-  readonly #open = new Map<Stream, () => Promise<unknown>>();
-  readonly #checking = new WeakSet<Stream>();
-  /** Since when each stream's checks have had no answer, for example while the store is down. */
-  readonly #unansweredSince = new WeakMap<Stream, number>();
-  readonly #timer = setInterval(() => this.#checkAll(), CHECK_INTERVAL).unref();
+  readonly #open = new Set<Stream>();
 
   constructor(private readonly unconfirmedSeconds: number) {}
 
   /** `recheck` throws as a new request would. It asks the store, since any instance may end access. */
   watch(stream: Stream, recheck: () => Promise<unknown>): void {
-    this.#open.set(stream, recheck);
-    stream.once('close', () => this.#open.delete(stream));
+    // Since when its checks have had no answer, for example while the store is down.
+    let unansweredSince: number | undefined;
+    let isChecking = false;
+
+    const check = (): void => {
+      timer = atNextCheck(check);
+      if (unansweredSince === undefined) unansweredSince = Date.now();
+      else if (Date.now() - unansweredSince > this.unconfirmedSeconds * 1000) stream.destroy();
+      if (isChecking) return;
+      isChecking = true;
+      void recheck()
+        .then(() => (unansweredSince = undefined))
+        .catch((error) => CLOSING_ERRORS.some((code) => hasCode(error, code)) && stream.destroy())
+        .finally(() => (isChecking = false));
+    };
+    let timer = atNextCheck(check);
+    this.#open.add(stream);
+    stream.once('close', () => {
+      clearTimeout(timer);
+      this.#open.delete(stream);
+    });
   }
 
   close(): void {
-    clearInterval(this.#timer);
-    for (const stream of this.#open.keys()) stream.destroy();
+    for (const stream of this.#open) stream.destroy();
   }
+}
 
-  #checkAll(): void {
-    for (const [stream, recheck] of this.#open) {
-      const since = this.#unansweredSince.get(stream);
-      if (since === undefined) this.#unansweredSince.set(stream, Date.now());
-      else if (Date.now() - since > this.unconfirmedSeconds * 1000) stream.destroy();
-      if (this.#checking.has(stream)) continue;
-      this.#checking.add(stream);
-      void recheck()
-        .then(() => this.#unansweredSince.delete(stream))
-        .catch((error) => CLOSING_ERRORS.some((code) => hasCode(error, code)) && stream.destroy())
-        .finally(() => this.#checking.delete(stream));
-    }
-  }
+/**
+ * Each stream has its own timer, since on workerd a timer ends with the request that set it. They all
+ * fall due together, so that their reads are batched. The margin allows for one that fires early.
+ */
+function atNextCheck(check: () => void): NodeJS.Timeout {
+  const margin = 10;
+  return setUnrefTimeout(
+    check,
+    margin + CHECK_INTERVAL - ((performance.now() + margin) % CHECK_INTERVAL),
+  );
 }
 
 export function isEventStream(contentType: unknown): boolean {

@@ -32,8 +32,8 @@ import { requestHeaders, responseHeaders } from './headers.js';
 import { hasLinks, rewriteLinks } from './links.js';
 import { addParams, hideParams, type Outgoing } from './params.js';
 import { upstreamPath } from './path.js';
-import type { Pools } from './pools.js';
 import { Relay, type RelayHooks } from './relay.js';
+import type { Transport } from './transport.js';
 import { HandshakeResponse } from './websocket.js';
 import type { WriteBatcher } from './write-batcher.js';
 
@@ -60,7 +60,7 @@ export interface CallSource {
 export interface Upstream {
   parts: ProxyParts;
   api: Api;
-  pools: Pools;
+  transport: Transport;
   batcher: WriteBatcher;
 }
 
@@ -209,15 +209,10 @@ export class ProxiedCall implements RelayHooks {
 
   #dispatch(method: string, { path, headers, body }: Outgoing): void {
     const { req, res } = this;
-    const { api, pools, batcher } = this.upstream;
+    const { api, transport, batcher } = this.upstream;
     const origin = this.#origin;
     try {
-      const pool = this.#reconnected
-        ? pools.freshTo(origin)
-        : origin === api.origin
-          ? pools.toMounted(origin)
-          : pools.to(origin);
-      pool.dispatch(
+      transport.send(
         {
           origin,
           method,
@@ -225,8 +220,8 @@ export class ProxiedCall implements RelayHooks {
           headers,
           body: body ?? (hasBody(req) ? uploadOf(req, res) : null),
           upgrade: res instanceof HandshakeResponse ? 'websocket' : null,
-          // The default matters only with pipelining, which is off, and costs a pass over undici's queue.
-          blocking: false,
+          isMounted: origin === api.origin,
+          isRepeat: this.#reconnected,
         },
         new Relay(res, batcher, this),
       );

@@ -2,13 +2,13 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { isUnder } from '../http/paths.js';
 import type { Api } from './apis.js';
 import { ProxiedCall, type CallSource, type ProxyParts, type Upstream } from './call.js';
-import { Pools } from './pools.js';
+import { Transport } from './transport.js';
 import { WriteBatcher } from './write-batcher.js';
 
-/** The mounted APIs, and the connection pools for them. */
+/** The mounted APIs, and the connections to them. */
 export class ApiProxy {
   readonly #upstreams: Upstream[];
-  readonly #pools: Pools;
+  readonly #transport: Transport;
 
   constructor(
     apis: Api[],
@@ -16,12 +16,12 @@ export class ApiProxy {
     parts: ProxyParts,
     private readonly pages: CallSource,
   ) {
-    const pools = (this.#pools = new Pools(timeoutSeconds));
+    const transport = (this.#transport = new Transport(timeoutSeconds));
     const batcher = new WriteBatcher();
     this.#upstreams = apis.map((api) => ({
       parts,
       api,
-      pools,
+      transport,
       batcher,
     }));
   }
@@ -42,7 +42,7 @@ export class ApiProxy {
   }
 
   close(): Promise<void> {
-    return this.#pools.close();
+    return this.#transport.close();
   }
 
   #upstreamAt(target: string): Upstream | undefined {

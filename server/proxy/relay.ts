@@ -1,6 +1,8 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import type { IncomingHttpHeaders, ServerResponse } from 'node:http';
-import type { Duplex } from 'node:stream';
+import type { Duplex, Readable } from 'node:stream';
 import type { Dispatcher } from 'undici';
+import { currentScope } from '../base/background.js';
 import { cutOff, inSingleLines, queuedOn, streamOf } from '../http/http2.js';
 import { tunnel } from './websocket.js';
 import type { WriteBatcher } from './write-batcher.js';
@@ -8,6 +10,20 @@ import type { WriteBatcher } from './write-batcher.js';
 const SMALL_CHUNK = 8192;
 
 type Controller = Dispatcher.DispatchController;
+
+/** A call as it goes to the API, once every rule has been applied. */
+export interface ApiRequest {
+  origin: string;
+  method: string;
+  path: string;
+  headers: IncomingHttpHeaders;
+  body: Buffer | Readable | null;
+  upgrade: 'websocket' | null;
+  /** Whether the origin is in the configuration, and not named by one user's grant. */
+  isMounted: boolean;
+  /** Whether the first try's connection closed, so that this one needs a new connection. */
+  isRepeat: boolean;
+}
 
 /** The callbacks that a relay makes to its call. */
 export interface RelayHooks {
@@ -17,6 +33,16 @@ export interface RelayHooks {
   onHead(status: number, headers: IncomingHttpHeaders): IncomingHttpHeaders | undefined;
   /** The API failed before anything was sent to the browser. */
   onNoReply(error: Error): void;
+}
+
+/** undici calls back in the async context of whichever request opened the socket. */
+function inThisRequest(hooks: RelayHooks): RelayHooks {
+  const run = AsyncLocalStorage.snapshot();
+  return {
+    beforeHead: (status, headers) => run(() => hooks.beforeHead(status, headers)),
+    onHead: (status, headers) => run(() => hooks.onHead(status, headers)),
+    onNoReply: (error) => run(() => hooks.onNoReply(error)),
+  };
 }
 
 /** Streams an API's reply to the browser, at the browser's pace. An abort reaches the other side. */
@@ -31,6 +57,7 @@ export class Relay implements Dispatcher.DispatchHandler {
     private readonly batcher: WriteBatcher,
     private readonly hooks: RelayHooks,
   ) {
+    if (currentScope()) this.hooks = inThisRequest(hooks);
     const abandon = (): void => this.#abandon();
     res.on('close', abandon);
     // Any number of replies may be waiting for one connection.

@@ -24,7 +24,7 @@ export class WriteBatcher {
   /** `res.end` sends what is held at once, so it too waits for the end of the turn. */
   end(res: ServerResponse): void {
     // Waiting would cost a chunked reply a second system call, for its closing chunk.
-    if (res.chunkedEncoding) return void res.end();
+    if (res.chunkedEncoding || !res.socket) return void res.end();
     this.#whole.push(res);
     this.#schedule();
   }

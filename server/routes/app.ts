@@ -1,13 +1,10 @@
 import type Router from '@koa/router';
 import Koa from 'koa';
-import { createSession } from 'koa-session';
 import { CloakroomError } from '../../shared/errors.js';
+import { inBackground } from '../base/background.js';
 import type { Monitor } from '../base/monitor.js';
-import { TICKET_SECONDS } from '../http/cookies.js';
 import type { Origins } from '../http/origins.js';
-import type { TicketContents } from '../http/tickets/codec.js';
 import type { Tickets } from '../http/tickets/tickets.js';
-import { TicketCookie } from '../http/tickets/transports.js';
 import type { AuthApp } from './auth-routes.js';
 import { answerErrors, refuseMethod } from './middleware.js';
 
@@ -23,12 +20,8 @@ export function createAuthApp(
   others: Koa.Middleware[],
   { origins, tickets, monitor }: Parts,
 ): AuthApp {
-  // The BFF has its own app, since koa-session binds to an app once and the host may use it too.
   const app = new Koa();
-  const transport = tickets.cookieTransport;
-  app.use(
-    transport instanceof TicketCookie ? ticketSession(app, transport) : recordCookies(tickets),
-  );
+  if (tickets.cookieTransport.sync) app.use(recordCookies(tickets));
   app.use(answerErrors(origins, monitor));
   for (const middleware of others) app.use(middleware);
   app.use(router.routes());
@@ -40,28 +33,8 @@ export function createAuthApp(
   return (req, res, target) => {
     const { url } = req;
     req.url = target;
-    void callback(req, res).finally(() => (req.url = url));
-  };
-}
-
-/** Has koa-session write the ticket's cookie. Its session holds nothing but the ticket's id. */
-function ticketSession(app: Koa, transport: TicketCookie): Koa.Middleware {
-  const { codec, cookies } = transport;
-  const options = {
-    ...cookies.attributes,
-    key: cookies.name,
-    sameSite: cookies.sameSite,
-    maxAge: TICKET_SECONDS * 1000,
-    signed: false,
-    encode: (contents: TicketContents) => codec.encode(contents),
-    decode: (text: string) => ({ id: codec.decode(text)?.ticket?.id }),
-  };
-  const session = createSession(options, app) as Koa.Middleware;
-  return (ctx, next) => {
-    // publicUrl says whether the site is on HTTPS. Behind a TLS terminator, the socket cannot.
-    ctx.cookies.secure = cookies.attributes.secure;
-    transport.writeWith(ctx.res, (ticket) => (ctx.session = ticket ? { id: ticket.id } : null));
-    return session(ctx, next);
+    // A login or a logout goes on to its end, even if the browser has left.
+    void inBackground(callback(req, res)).finally(() => (req.url = url));
   };
 }
 

@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { gzipSync } from 'node:zlib';
 import type Router from '@koa/router';
 import { onDemand } from '../base/on-demand.js';
+import { isWorkerd } from '../base/runtime.js';
 
 const SCRIPTS = ['sdk.js', 'tv.js', 'npr.js'];
 
@@ -25,7 +26,8 @@ export function scriptRoutes(router: Router): void {
       ctx.set({ 'cache-control': `${reach}, max-age=300`, vary: 'Accept-Encoding, Origin' });
       if (ctx.fresh) {
         ctx.status = 304;
-      } else if (ctx.acceptsEncodings('gzip')) {
+      } else if (ctx.acceptsEncodings('gzip') && !isWorkerd) {
+        // workerd compresses a reply by itself, and would do so twice.
         ctx.set('content-encoding', 'gzip');
         ctx.body = script.gzipped;
       } else {

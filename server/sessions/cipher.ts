@@ -11,6 +11,7 @@ export type Purpose =
   | 'header-ticket'
   | 'login'
   | 'state'
+  | 'code'
   | 'device'
   | 'popup'
   | 'challenge'

@@ -1,5 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CloakroomError } from '../../shared/errors.js';
+import { inBackground } from '../base/background.js';
+import { withDeadline } from '../base/deadline.js';
 import type { Store } from '../config/extensions.js';
 import { randomId, type Ref } from './keys.js';
 
@@ -73,21 +75,23 @@ export class Leases {
   }
 
   #hold(key: string, holder: string): Release {
-    const released = new AbortController();
-    const held = this.#beat(key, holder, released.signal).finally(() => this.#held.delete(held));
-    this.#held.add(held);
-    return () => released.abort();
+    // Not an AbortController, which on workerd only the request that made it may use.
+    let release: Release = () => {};
+    const released = new Promise<true>((resolve) => (release = () => resolve(true)));
+    const held = this.#beat(key, holder, released).finally(() => this.#held.delete(held));
+    this.#held.add(inBackground(held));
+    return release;
   }
 
-  async #beat(key: string, holder: string, released: AbortSignal): Promise<void> {
+  async #beat(key: string, holder: string, released: Promise<true>): Promise<void> {
     for (let beat = 1; ; beat++) {
-      await sleep(HEARTBEAT, undefined, { signal: released }).catch(() => {});
-      const last = released.aborted || this.#closed;
+      const isReleased = await withDeadline(released, HEARTBEAT).catch(() => false);
+      const last = isReleased || this.#closed;
       try {
         const current = await this.store.get(key);
         if (!current?.startsWith(holder)) return;
-        const next = released.aborted ? undefined : `${holder}.${beat}`;
-        if ((await this.store.swap(key, current, next, TTL)) && (!next || last)) return;
+        const next = isReleased ? undefined : `${holder}.${beat}`;
+        if ((await this.store.swap(key, current, next, TTL)) && last) return;
       } catch {
         // The store has logged why. Try again, since waiters need to see a heartbeat or a release.
         if (this.#closed) return;

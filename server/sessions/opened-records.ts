@@ -1,9 +1,12 @@
 import { getHeapStatistics } from 'node:v8';
 import { crc32 } from 'node:zlib';
 import { LRUCache } from 'lru-cache';
+import { isWorkerd } from '../base/runtime.js';
 import type { Opened } from './cipher.js';
 
 const MAX_BYTES = 256 * 1024 * 1024;
+/** Of the 128 MB that a Worker has, a tenth or so. There are several caches. */
+const MAX_WORKERD_BYTES = 12 * 1024 * 1024;
 /** What a record's objects take, beyond its text. */
 const OVERHEAD = 512;
 /** Enough of an envelope to hold its revision and, with our own cipher, its unique nonce and tag. */
@@ -22,7 +25,9 @@ interface Entry<T> extends Opened<T> {
 export class OpenedRecords<T> {
   readonly #entries = new LRUCache<string, Entry<T>>({
     // Node sizes its heap by the container's memory.
-    maxSize: Math.min(MAX_BYTES, Math.floor(getHeapStatistics().heap_size_limit / 4)),
+    maxSize: isWorkerd
+      ? MAX_WORKERD_BYTES
+      : Math.min(MAX_BYTES, Math.floor(getHeapStatistics().heap_size_limit / 4)),
   });
 
   get(key: string, envelope: string): Opened<T> | undefined {

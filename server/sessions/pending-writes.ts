@@ -1,4 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { inBackground } from '../base/background.js';
+import { SingleFlight } from '../base/single-flight.js';
 import type { Ref } from './keys.js';
 
 const RETRY = 250;
@@ -8,21 +10,22 @@ const CLOSE_GRACE = 10_000;
 interface Write {
   key: string;
   work(): Promise<unknown>;
-  attempt?: Promise<void>;
-  retry?: NodeJS.Timeout;
 }
 
 /** Writes that must not be lost, such as new tokens or a refusal. Each is tried until it succeeds. */
 export class PendingWrites {
   /** By the key of their record. */
   readonly #writes = new Map<string, Set<Write>>();
+  readonly #attempts = new SingleFlight<void, Write>();
   #closed = false;
 
   /** Rejects if the first try fails. The retries go on regardless. */
   run({ key }: Ref, work: Write['work']): Promise<void> {
     const write = { key, work };
     this.#writes.set(key, (this.#writes.get(key) ?? new Set<Write>()).add(write));
-    return this.#attempt(write);
+    const first = this.#attempt(write);
+    void inBackground(first.catch(() => this.#retry(write)));
+    return first;
   }
 
   has({ key }: Ref): boolean {
@@ -43,20 +46,20 @@ export class PendingWrites {
   }
 
   #attempt(write: Write): Promise<void> {
-    clearTimeout(write.retry);
-    return (write.attempt ??= write.work().then(
-      () => {
-        const writes = this.#writes.get(write.key);
-        writes?.delete(write);
-        if (writes?.size === 0) this.#writes.delete(write.key);
-      },
-      (error: unknown) => {
-        write.attempt = undefined;
-        // The store logs each failure.
-        if (!this.#closed)
-          write.retry = setTimeout(() => this.#attempt(write).catch(() => {}), RETRY).unref();
-        throw error;
-      },
-    ));
+    return this.#attempts.run(write, async () => {
+      await write.work();
+      const writes = this.#writes.get(write.key);
+      writes?.delete(write);
+      if (writes?.size === 0) this.#writes.delete(write.key);
+    });
+  }
+
+  async #retry(write: Write): Promise<void> {
+    for (;;) {
+      await sleep(RETRY, undefined, { ref: false });
+      if (this.#closed || !this.#writes.get(write.key)?.has(write)) return;
+      // The store logs each failure.
+      await this.#attempt(write).catch(() => {});
+    }
   }
 }

@@ -1,3 +1,4 @@
+import { SingleFlight } from '../base/single-flight.js';
 import type { Opened } from './cipher.js';
 import { keyFor, randomId, ticketFor, type Ref, type Ticket } from './keys.js';
 import {
@@ -33,7 +34,7 @@ export class Sessions {
   readonly #absoluteLimit: number;
   /** The idle limit slides in steps, so that using a session seldom writes to the store. */
   readonly #step: number;
-  readonly #sliding = new Set<string>();
+  readonly #slides = new SingleFlight<void>();
 
   constructor(storage: Storage, options: SessionOptions) {
     this.#store = storage.cookieStore ?? recordStoreOf(storage.store);
@@ -156,19 +157,16 @@ export class Sessions {
 
   /** Counts a use against the idle limit, and moves the record to the newest secret. */
   async slide(ref: Ref, session: SessionRecord): Promise<void> {
-    if (this.#sliding.has(ref.key)) return;
-    this.#sliding.add(ref.key);
-    try {
+    if (this.#slides.isRunning(ref.key)) return;
+    const slide = async (): Promise<void> => {
       await this.index(ref, session);
       const live = await this.update(ref, (current) => ({ ...current, usedAt: Date.now() }), {
         isMinor: true,
       });
       if (!live) await this.unindex(ref, session);
-    } catch {
-      // The store has logged why. This request has its session, and the next one tries again.
-    } finally {
-      this.#sliding.delete(ref.key);
-    }
+    };
+    // The store logs a failure. This request has its session, and the next one tries again.
+    await this.#slides.run(ref.key, slide).catch(() => {});
   }
 
   /** Lists a session by user. Call it before writing the record, so that no session is ever unlisted. */

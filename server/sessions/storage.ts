@@ -1,5 +1,5 @@
 import type { Logger } from '../base/logger.js';
-import type { RedisClient, Store } from '../config/extensions.js';
+import type { Store } from '../config/extensions.js';
 import type { Config } from '../config/schema.js';
 import { CookieStore } from './cookie-store.js';
 import { Envelopes } from './envelope.js';
@@ -8,7 +8,6 @@ import { recordStoreOf, type RecordStore } from './record-store.js';
 import { Records } from './records.js';
 import { GuardedStore } from './stores/guarded.js';
 import { openMemory, openStore } from './stores/open.js';
-import { RedisStore } from './stores/redis.js';
 
 /** The opened `store` setting. */
 export interface Storage {
@@ -18,8 +17,6 @@ export interface Storage {
   leases: Leases;
   /** Set with `store: "cookie"`, and holds the sessions. Other records are in `store`, in memory. */
   cookieStore?: CookieStore;
-  /** For rate limits, which count in Redis directly. */
-  redis?: RedisClient;
   /** Sealed records of one kind. By default they are kept in `store`. */
   records<T>(expiryOf: (value: T) => number, place?: RecordStore): Records<T>;
   close(): Promise<void>;
@@ -29,8 +26,7 @@ export function openStorage(config: Config, log: Logger): Storage {
   const timeout = config.limits.storeTimeoutSeconds * 1000;
   const envelopes = new Envelopes(config.secrets, config.sealer, timeout);
   const changes = config.store === 'cookie' ? openMemory(config) : undefined;
-  const backend = changes ?? openStore(config, log);
-  const store = new GuardedStore(backend, timeout, log);
+  const store = new GuardedStore(changes ?? openStore(config, log), timeout, log);
   // A refresh may have to fetch the provider's metadata and keys as well.
   const leases = new Leases(store, 3 * config.limits.providerTimeoutSeconds * 1000);
   return {
@@ -38,7 +34,6 @@ export function openStorage(config: Config, log: Logger): Storage {
     isInMemory: config.store === 'cookie' || config.store === 'memory',
     leases,
     cookieStore: changes && new CookieStore(changes, envelopes),
-    redis: backend instanceof RedisStore ? backend.client : undefined,
     records: (expiryOf, place = recordStoreOf(store)) => new Records(place, envelopes, expiryOf),
     close: () => leases.close().then(() => store.close()),
   };

@@ -25,6 +25,7 @@ interface Dependencies {
   store: Store;
   leases: Leases;
   monitor: Monitor;
+  serverless: { runEarly(task: () => Promise<void>): void };
 }
 
 /** Answers 200 only once `handle` has succeeded, so that the sender retries a failed delivery. */
@@ -36,6 +37,7 @@ export function webhookReceiver(
   const settings = webhookSettings(options);
   const { header, idField, maxBytes } = settings;
   const seen = new SeenEvents(deps.store, deps.secrets);
+  deps.serverless.runEarly(() => seen.link());
 
   /** A duplicate that arrives while the first delivery is being handled waits for the outcome. */
   async function once(key: string, run: () => unknown): Promise<void> {

@@ -1,3 +1,4 @@
+import { inBackground } from '../base/background.js';
 import type { Store } from '../config/extensions.js';
 import { appId } from '../sessions/keys.js';
 
@@ -20,12 +21,10 @@ export class SeenEvents {
   ) {
     this.#ids = secrets.map(appId);
     this.#linked = secrets.length < 2;
-    // Link the ids at start-up, because the old secret may be dropped before any event arrives.
-    void this.#link();
   }
 
   async has(key: string): Promise<boolean> {
-    void this.#link();
+    void inBackground(this.link());
     const seenBy = (await this.store.get(key))?.split(' ');
     if (!seenBy) return false;
     return [ANY_APP, ...(await this.#everyId())].some((id) => seenBy.includes(id));
@@ -42,7 +41,8 @@ export class SeenEvents {
     return [...new Set([this.#ids, ...linked].flat())];
   }
 
-  async #link(): Promise<void> {
+  /** Call it early, because the old secret may be dropped before any event arrives. Never rejects. */
+  async link(): Promise<void> {
     if (this.#linked) return;
     this.#linked = true;
     try {

@@ -11,7 +11,7 @@ const HARMLESS_CUT = 5000;
 
 /** The faults that this site can have in this round. Each ends by itself. */
 export function faultsOf(site: Site, users: User[], random: Random, round: number) {
-  const { provider, store, redis, ledger } = site;
+  const { provider, store, ledger } = site;
 
   async function atProvider(ms: number, handler: Parameters<typeof provider.intercept>[1]) {
     const mends = ['token', 'revocation'].map((endpoint) => provider.intercept(endpoint, handler));
@@ -29,10 +29,22 @@ export function faultsOf(site: Site, users: User[], random: Random, round: numbe
       sleep(500).then(strike),
     ]);
 
+  /** A lasting server answers a page load after a second, and lets its refresh go on. */
+  async function slowPageLoads() {
+    const chosen = users.filter((user) => user.state === 'signed in').slice(0, 4);
+    const mend = provider.intercept('token', async ({ proceed }) => {
+      const reply = await proceed();
+      const sub = provider.introspect(reply.body.access_token)?.sub;
+      return chosen.some(({ name }) => name === sub) ? sleep(1500, reply) : reply;
+    });
+    await Promise.all(chosen.map((user) => user.loadPage(0).then(() => user.refresh(1))));
+    mend();
+  }
+
   const fillStore = () =>
     amidRotations(async () => {
       await store.fill();
-      const probe = new Visitor(site.instances[0].url);
+      const probe = new Visitor(site.urlOf(0));
       await until('health says so', async () => (await probe.send('/auth/health')).status === 503);
       const leaving = users.filter((user) => user.state === 'signed in').slice(-4);
       await Promise.all(
@@ -52,12 +64,12 @@ export function faultsOf(site: Site, users: User[], random: Random, round: numbe
     Promise.all(victims().map((index) => site.restart(index, signal)));
 
   async function cutOffOne(index: number, ms: number) {
-    const { life } = site.processes()[index];
-    redis?.addresses[index].cut();
+    const lives = site.livesAt(index);
+    store.addresses[index].cut();
     await sleep(Math.min(ms, HARMLESS_CUT));
-    if (ms > HARMLESS_CUT) ledger.cutOff(life);
+    if (ms > HARMLESS_CUT) lives.forEach(ledger.cutOff);
     await sleep(Math.max(0, ms - HARMLESS_CUT));
-    redis?.addresses[index].mend();
+    store.addresses[index].mend();
   }
   const cutOff = (ms: number) => Promise.all(victims().map((index) => cutOffOne(index, ms)));
 
@@ -67,21 +79,28 @@ export function faultsOf(site: Site, users: User[], random: Random, round: numbe
     'slow provider': () => slowly(500 + random(8000)),
     'deploy, with a slow provider': () =>
       Promise.all([slowly(2000), sleep(500).then(() => restart('SIGTERM'))]),
+    'slow provider, at a page load': slowPageLoads,
     'provider 503': () => atProvider(1000 + random(2000), () => ({ status: 503, body: 'Down' })),
     'lost replies': () => void (ledger.repliesToLose += 2),
     ...(store.canFill && { 'full store': fillStore }),
-    ...(redis && {
-      // For up to half as long again as a lease's take-over time.
-      'paused Redis': () =>
-        amidRotations(async () => {
-          redis.primary().pause();
-          await sleep(2500 + random(10_000));
-          redis.primary().resume();
-        }),
-      'planned failover': () => amidRotations(() => redis.failOver(random(1500))),
+    ...(store.failOver && {
+      'planned failover': () => amidRotations(() => store.failOver(random(1500))),
       'failover that loses writes': () =>
-        amidRotations(() => redis.failOverLosing(200, ledger.rolledBack)),
-      'dropped store replies': () => amidRotations(() => redis.loseReplies(10)),
+        amidRotations(() => store.failOverLosing(200, ledger.rolledBack)),
+    }),
+    ...(store.restart && {
+      'restarted store': () => amidRotations(() => store.restart('SIGINT', random(3000))),
+      'crashed store': () => amidRotations(() => store.restart('SIGQUIT', random(3000))),
+    }),
+    ...(store.addresses && {
+      // For up to half as long again as a lease's take-over time.
+      'paused store': () =>
+        amidRotations(async () => {
+          store.pause();
+          await sleep(2500 + random(10_000));
+          store.resume();
+        }),
+      'dropped store replies': () => amidRotations(store.loseReplies),
       'briefly cut off': () => amidRotations(() => cutOff(500 + random(3000))),
       'cut off': () => amidRotations(() => cutOff(8500 + random(2000))),
     }),

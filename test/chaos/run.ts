@@ -1,4 +1,4 @@
-/** The fault run: `npm run chaos -- [--short] [--seed N] [--store file|redis]`. */
+/** The fault run: `npm run chaos -- [--short] [--seed N] [--store file|redis|postgres] [--freeze]`. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import fc from 'fast-check';
@@ -14,11 +14,21 @@ const { values: options } = parseArgs({
   options: {
     short: { type: 'boolean' },
     seed: { type: 'string', default: '1' },
-    store: { type: 'string', multiple: true, default: ['file', 'redis'] },
+    store: { type: 'string', multiple: true },
+    freeze: { type: 'boolean' },
   },
 });
+const MODES =
+  options.store || options.freeze
+    ? (options.store ?? ['redis']).map((store) => ({ store, isFrozen: Boolean(options.freeze) }))
+    : [
+        ...['file', 'redis', 'postgres'].map((store) => ({ store, isFrozen: false })),
+        { store: 'redis', isFrozen: true },
+      ];
 const SESSIONS = options.short ? 250 : 1000;
 const BROWSERS_AT_ONCE = 60;
+/** More would only wait for an instance. */
+const BROWSERS_IF_FROZEN = 8;
 const JOBS_AT_ONCE = 10;
 /** Each round has every fault once, in a seeded order. */
 const ROUNDS = options.short ? 1 : 5;
@@ -110,9 +120,8 @@ async function settle(user: User, instance: number, jobs: Jobs) {
   throw new Error(`Service did not resume for ${user.name}.`);
 }
 
-async function run(store: string) {
-  console.log(`Faults on the ${store} store:`);
-  const site = await startSite(store);
+async function run(store: string, isFrozen: boolean) {
+  const site = await startSite(store, isFrozen);
   const over = new AbortController();
   let striking: Promise<number> | undefined;
   try {
@@ -126,7 +135,9 @@ async function run(store: string) {
     striking = injectFaults(site, users, over.signal).finally(() => over.abort());
     const [faults] = await Promise.all([
       striking,
-      ...Array.from({ length: BROWSERS_AT_ONCE }, () => browse(users, jobs, random, over.signal)),
+      ...Array.from({ length: isFrozen ? BROWSERS_IF_FROZEN : BROWSERS_AT_ONCE }, () =>
+        browse(users, jobs, random, over.signal),
+      ),
       ...Array.from({ length: JOBS_AT_ONCE }, () => workThrough(users, jobs, random, over.signal)),
     ]);
     const rotations = site.ledger.rotations();
@@ -141,6 +152,7 @@ async function run(store: string) {
     const count = (test: (user: User) => boolean) => users.filter(test).length;
     const sessions = {
       faults,
+      freezes: site.freezer?.freezes() ?? 0,
       served: users.reduce((sum, user) => sum + user.served, 0),
       refreshes: rotations.length,
       logouts: count((user) => user.state === 'logged out'),
@@ -172,8 +184,12 @@ async function run(store: string) {
 }
 
 const results: Record<string, Awaited<ReturnType<typeof run>>> = {};
-for (const store of options.store) results[store] = await run(store);
-console.log(`${SESSIONS} sessions over two instances and a worker, seed ${options.seed}`);
+for (const { store, isFrozen } of MODES) {
+  const name = isFrozen ? `${store}, frozen` : store;
+  console.log(`Faults on ${name}:`);
+  results[name] = await run(store, isFrozen);
+}
+console.log(`${SESSIONS} sessions, seed ${options.seed}`);
 for (const part of ['sessions', 'jobs'] as const) {
   const rows = Object.entries(results).map(([store, result]) => [store, result[part]]);
   console.table(Object.fromEntries(rows));

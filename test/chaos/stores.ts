@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Envelopes } from '../../server/sessions/envelope.js';
 import type { SessionRecord } from '../../server/sessions/record.js';
 import { FileStore } from '../../server/sessions/stores/file.js';
+import { startPostgres } from '../support/postgres.js';
 import { startReplicated, until } from '../support/redis-groups.js';
 import { hasNamespaces, mountSmallDisk } from '../support/small-disk.js';
 import { startStoreAddress } from '../support/store-address.js';
@@ -39,7 +40,8 @@ export async function startRedisStore() {
 
   return {
     addresses,
-    primary: pair.primary,
+    pause: () => pair.primary().pause(),
+    resume: () => pair.primary().resume(),
     settingFor: (index: number) => addresses[index].url,
     canFill: true,
     fill: () => pair.primary().fill(),
@@ -67,16 +69,39 @@ export async function startRedisStore() {
       await old.call('config', 'set', 'min-replicas-to-write', 0);
     },
 
-    async loseReplies(count: number) {
-      for (let lost = 0; lost < count; lost++) {
-        const address = addresses[lost % addresses.length];
-        address.loseReplyTo(lost % 4 < 2 ? /\{cloakroom:session:/ : /\{cloakroom:lease:/);
-        await until('a reply is lost', async () => address.repliesToLose() === 0);
-      }
-    },
+    loseReplies: () => loseReplies(addresses, /\{cloakroom:session:/, /\{cloakroom:lease:/),
 
     close: () => Promise.all([...addresses.map(({ close }) => close()), pair.close()]),
   };
+}
+
+/** One PostgreSQL, to which each process has its own way. */
+export async function startPostgresStore() {
+  const postgres = await startPostgres();
+  const addresses = await Promise.all([0, 1, 2].map(() => startStoreAddress(postgres.port)));
+  return {
+    addresses,
+    pause: postgres.pause,
+    resume: postgres.resume,
+    settingFor: (index: number) => `postgres://owner@127.0.0.1:${addresses[index].port}/postgres`,
+    async restart(signal: NodeJS.Signals, downFor: number) {
+      await postgres.stop(signal);
+      await sleep(downFor);
+      await postgres.start();
+    },
+    loseReplies: () =>
+      loseReplies(addresses, /UPDATE cloakroom.*[^:]session:/s, /RETURNING.*lease:/s),
+    close: () => Promise.all([...addresses.map(({ close }) => close()), postgres.close()]),
+  };
+}
+
+/** Ten writes take effect, and their connections drop before the reply. */
+async function loseReplies(addresses, toSession: RegExp, toLease: RegExp) {
+  for (let lost = 0; lost < 10; lost++) {
+    const address = addresses[lost % addresses.length];
+    address.loseReplyTo(lost % 4 < 2 ? toSession : toLease);
+    await until('a reply is lost', async () => address.repliesToLose() === 0);
+  }
 }
 
 type Dump = Map<string, string>;

@@ -15,7 +15,7 @@ export class User {
 
   /** Says whether it has signed in. On a busy machine the store may be too slow for a try. */
   async login(instance: number) {
-    const visitor = new Visitor(this.site.instances[instance].url, PUBLIC_URL);
+    const visitor = new Visitor(this.site.urlOf(instance), PUBLIC_URL);
     const { location, text } = await visitor.login({ login_hint: this.name });
     if (location.endsWith('=store_unavailable')) return false;
     if (location !== `${PUBLIC_URL}/`) throw new Error(`A login failed: ${location} ${text}`);
@@ -67,7 +67,7 @@ export class User {
 
   /** Always with the cookie from login, so that after logout it is a stolen copy. */
   #send(instance: number, method: string, path: string, json?: object) {
-    const visitor = new Visitor(this.site.instances[instance].url);
+    const visitor = new Visitor(this.site.urlOf(instance));
     visitor.cookies = new Map(this.#cookies);
     return visitor
       .call(path, { method, json, signal: AbortSignal.timeout(60_000) })

@@ -29,7 +29,7 @@ test('every problem is listed by its path, in one run, with no value printed', (
     problems({
       publicUrl: 'http://app.example.com',
       secrets: ['never-printed', undefined],
-      store: 'postgres://user:never-printed@db',
+      store: 'mysql://user:never-printed@db',
       providers: { main },
       apis: {
         '/api': { target: 'https://never-printed@api.example.com', provider: 'mian' },

@@ -19,7 +19,7 @@ test('under HTTPS the cookie is Secure and host-only, whatever the socket and he
 
   const line = ticketLine(await visitor.send(callback));
   expect(line).toMatch(
-    /^__Host-Http-cloakroom=[^;]+; path=\/; expires=[^;]+; samesite=lax; secure; httponly$/,
+    /^__Host-Http-cloakroom=[^;]+; Max-Age=34560000; Path=\/; HttpOnly; Secure; SameSite=Lax$/,
   );
 });
 
@@ -29,7 +29,9 @@ test('the name, the domain and SameSite are settings', async () => {
   const callback = await visitor.authorize();
   expect((await visitor.send(callback)).text).toContain('cloakroom_bounced');
   const line = ticketLine(await visitor.send(`${callback}&cloakroom_bounced=1`));
-  expect(line).toMatch(/^__Secure-site=.*domain=example.com; samesite=strict; secure; httponly$/);
+  expect(line).toMatch(
+    /^__Secure-site=.*Domain=example.com; Path=\/; HttpOnly; Secure; SameSite=Strict$/,
+  );
 });
 
 test.each([

@@ -11,7 +11,7 @@ packages=(
   # What Chromium 64 needs, besides a font.
   libnss3 libnspr4 libexpat1 fontconfig-config
   # Stores, gateways and tools.
-  redis-server redis-sentinel nginx openssl git
+  redis-server redis-sentinel postgresql pgbouncer nginx openssl git
 )
 
 missing=()
@@ -27,6 +27,11 @@ if ((${#missing[@]})); then
   "${as_root[@]}" apt-get update -qq
   "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
     apt-get install -y -qq --no-install-recommends "${missing[@]}"
+fi
+
+# wrangler needs a later Node than the oldest that the tests run on.
+if [[ ! -x .node/bin/node ]]; then
+  micromamba create -y -q -p "$PWD/.node" --override-channels -c conda-forge nodejs=24
 fi
 
 # A folder with a lock file has npm packages of its own, which keeps the root's install light.

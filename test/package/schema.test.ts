@@ -52,7 +52,7 @@ test.each([
   { publicURL: 'https://app.example.com' },
   { secrets: ['short'] },
   { secrets: CONFIG.secrets[0] },
-  { store: 'postgres://db' },
+  { store: 'mysql://db' },
   { store: {} },
   { logger: 'loud' },
   { allow: 'everyone' },

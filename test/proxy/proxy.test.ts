@@ -2,12 +2,14 @@ import { createHash, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
-import { gzipSync } from 'node:zlib';
+import { gunzipSync, gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
-import { startRig, THROUGH_FETCH } from '../support/rig.js';
+import { largeUpload, startRig, THROUGH_FETCH, WAY_IN } from '../support/rig.js';
 import { advanceClock, createGate, eventually } from '../support/time.js';
 
 const CSRF = { headers: { 'x-csrf': '1' } };
+// docs/hosts.md lists how the proxy differs there.
+const ON_WORKERD = WAY_IN === 'workerd';
 const start = async (options?) => {
   const rig = await startRig(options);
   return { ...rig, visitor: await rig.signedIn() };
@@ -49,6 +51,10 @@ describe('a call passes untouched', () => {
     const { bytes, headers } = await visitor.call('/api/big', {
       headers: { 'accept-encoding': 'gzip' },
     });
+    if (ON_WORKERD) {
+      expect(`${headers['content-encoding'] ? gunzipSync(bytes) : bytes}`).toBe('x'.repeat(2048));
+      return;
+    }
     expect(bytes).toEqual(gzipped);
     expect(headers).toMatchObject({
       'content-encoding': 'gzip',
@@ -144,7 +150,10 @@ describe('headers', () => {
     expect((await visitor.call('/api/me', { headers })).status).toBe(200);
     expect(api.calls[0].headers).toEqual({
       host: `127.0.0.1:${api.port}`,
-      connection: 'keep-alive',
+      ...(ON_WORKERD
+        ? { 'cache-control': 'no-cache', pragma: 'no-cache' }
+        : { connection: 'keep-alive' }),
+      ...(WAY_IN === 'bun' && { accept: '*/*', 'user-agent': expect.stringMatching(/^Bun/) }),
       authorization: `Bearer ${provider.issued.find((secret) => secret.startsWith('access'))}`,
       'x-kept': 'yes',
     });
@@ -283,7 +292,11 @@ describe('a stream', () => {
   test('is closed at the API when the browser leaves', async () => {
     const { browser, upstream } = await openStream();
     browser.destroy();
-    await eventually(() => expect(upstream.destroyed).toBe(true));
+    await eventually(() => {
+      // workerd learns that a browser has left only when it writes to it.
+      if (ON_WORKERD) upstream.write('data: 1\n\n');
+      expect(upstream.destroyed).toBe(true);
+    });
   });
 
   test('fails in the browser when the API dies', async () => {
@@ -315,7 +328,7 @@ describe('a stream', () => {
 });
 
 describe('an abort or a failure', () => {
-  test.each(['GET', 'POST'])(
+  test.each(ON_WORKERD ? ['POST'] : ['GET', 'POST'])(
     'in the browser, before the reply to a %s, reaches the API',
     async (method) => {
       const { visitor, api } = await start();
@@ -336,7 +349,7 @@ describe('an abort or a failure', () => {
     const { visitor, api, refreshes } = await start();
     await api.close();
     advanceClock(3601);
-    const reply = await visitor.call('/api/me', { method: 'POST', body: Buffer.alloc(8 << 20) });
+    const reply = await visitor.call('/api/me', { method: 'POST', body: largeUpload(8 << 20) });
     expect([reply.status, reply.error]).toEqual([502, 'api_unavailable']);
     expect([(await visitor.session()).connections.main.generation, refreshes()]).toEqual([2, 1]);
   });
@@ -350,7 +363,7 @@ describe('an abort or a failure', () => {
   test('to wait for a whole upload still gets its answer to the browser', async () => {
     const { visitor, provider } = await start();
     provider.expireAccessTokens();
-    const reply = await visitor.call('/api/file', { method: 'PUT', body: Buffer.alloc(32 << 20) });
+    const reply = await visitor.call('/api/file', { method: 'PUT', body: largeUpload(32 << 20) });
     expect(reply.status).toBe(401);
   });
 });

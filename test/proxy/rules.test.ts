@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { WebSocket } from 'ws';
 import { listen } from '../support/listen.js';
-import { startRig, type RigOptions } from '../support/rig.js';
+import { IS_REMOTE, startRig, type RigOptions } from '../support/rig.js';
 import { OpenStore } from '../support/stores.js';
 import { advanceClock } from '../support/time.js';
 
@@ -16,10 +16,12 @@ async function start(settings: object, options?: RigOptions) {
 }
 
 describe.each(['user', 'app', 'none'])('allow, on an API with credential %s', (credential) => {
-  test.each([
-    ['rules', { groups: ['admin'] }],
-    ['a function', (user) => user.groups?.includes('admin')],
-  ])('as %s, lets in only those named, and signs nobody out', async (_kind, allow) => {
+  test.each(
+    [
+      ['rules', { groups: ['admin'] }],
+      ['a function', (user) => user.groups?.includes('admin')],
+    ].slice(0, IS_REMOTE ? 1 : 2),
+  )('as %s, lets in only those named, and signs nobody out', async (_kind, allow) => {
     const rig = await start({ credential, allow });
     const user = await rig.signedIn();
     rig.provider.user.groups = ['admin'];
@@ -32,7 +34,7 @@ describe.each(['user', 'app', 'none'])('allow, on an API with credential %s', (c
   });
 });
 
-test('allow holds for a WebSocket', async () => {
+test.skipIf(IS_REMOTE)('allow holds for a WebSocket', async () => {
   const rig = await start({ allow: { groups: ['admin'] } });
   const headers = { cookie: (await rig.signedIn()).cookieHeader, origin: rig.url };
   const socket = new WebSocket(`${rig.url.replace('http', 'ws')}/api/live`, { headers });
@@ -54,21 +56,24 @@ describe('an optional API', () => {
     expect(rig.refreshes()).toBe(1);
   });
 
-  test('does not take a user for a visitor while the provider or the store is down', async () => {
-    const store = new OpenStore();
-    const rig = await start({ credential: 'optional' }, { store });
-    const user = await rig.signedIn();
-    await rig.provider.stop();
-    advanceClock(3601);
-    expect((await user.call('/api/x')).error).toBe('provider_unavailable');
+  test.skipIf(IS_REMOTE)(
+    'does not take a user for a visitor while the provider or the store is down',
+    async () => {
+      const store = new OpenStore();
+      const rig = await start({ credential: 'optional' }, { store });
+      const user = await rig.signedIn();
+      await rig.provider.stop();
+      advanceClock(3601);
+      expect((await user.call('/api/x')).error).toBe('provider_unavailable');
 
-    store.get = () => Promise.reject(new Error('Down'));
-    expect((await user.call('/api/x')).error).toBe('store_unavailable');
-    expect((await rig.visitor().call('/api/x')).status).toBe(200);
-  });
+      store.get = () => Promise.reject(new Error('Down'));
+      expect((await user.call('/api/x')).error).toBe('store_unavailable');
+      expect((await rig.visitor().call('/api/x')).status).toBe(200);
+    },
+  );
 });
 
-test('an API with no credential never gets one, and needs no store', async () => {
+test.skipIf(IS_REMOTE)('an API with no credential never gets one, and needs no store', async () => {
   const store = new OpenStore();
   const rig = await start({ credential: 'none' }, { store });
   const user = await rig.signedIn();

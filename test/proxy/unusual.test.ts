@@ -10,7 +10,14 @@ import { freePort } from '../support/command.js';
 import { listen } from '../support/listen.js';
 import { nginxConfig } from '../support/nginx.js';
 import { isInstalled } from '../support/redis.js';
-import { startBff, startRig, THROUGH_FETCH } from '../support/rig.js';
+import {
+  IS_REMOTE,
+  largeUpload,
+  startBff,
+  startRig,
+  THROUGH_FETCH,
+  WAY_IN,
+} from '../support/rig.js';
 import { tempFolder } from '../support/stores.js';
 import { eventually } from '../support/time.js';
 import { Visitor } from '../support/visitor.js';
@@ -85,13 +92,13 @@ describe.each(Object.entries(PROXIES))('%s', (_, proxy) => {
     ['HEAD', 200, 3],
     ['POST', 502, 2],
     ['PATCH', 502, 2],
-    // Idempotent on paper, but many an API's are not.
+    // Idempotent on paper, but many an API's are not. workerd repeats them by itself.
     ...['PUT', 'DELETE'].map((method) =>
-      proxy === startOurs ? [method, 502, 2] : [method, 200, 3],
+      proxy === startOurs && WAY_IN !== 'workerd' ? [method, 502, 2] : [method, 200, 3],
     ),
   ])('answers a %s whose kept-alive connection closes with %i', async (method, status, count) => {
     const { call, calls } = await start(closesWhenReused(), proxy);
-    await call();
+    await call({ method });
     expect([(await call({ method })).status, calls.length]).toEqual([status, count]);
   });
 
@@ -156,13 +163,13 @@ describe.each(Object.entries(PROXIES))('%s', (_, proxy) => {
 
   test('cuts off a reply that is shorter than it said', async () => {
     const { call, calls } = await start(raw('200 OK\r\nContent-Length: 9\r\n\r\nhalf'), proxy);
-    await expect(call()).rejects.toThrow(/aborted|hang up/);
+    await expect(call()).rejects.toThrow(/aborted|hang up|ECONNRESET/);
     expect(calls).toHaveLength(1);
   });
 
   test('passes an answer that comes before the upload is over', async () => {
     const { call } = await start((_req, res) => res.writeHead(413).end('Too much'), proxy);
-    const reply = await call({ method: 'POST', body: Buffer.alloc(4 << 20) });
+    const reply = await call({ method: 'POST', body: largeUpload(4 << 20) });
     expect(reply).toMatchObject({ status: 413, text: 'Too much' });
   });
 });
@@ -188,7 +195,7 @@ describe('beyond what nginx does', () => {
     expect([(await call({ method })).status, calls.length]).toEqual([502, count]);
   });
 
-  test('headers past the limit get a 502 that names it', async () => {
+  test.skipIf(IS_REMOTE)('headers past the limit get a 502 that names it', async () => {
     const { call } = await start(raw(`200 OK\r\nX-Much: ${'x'.repeat(140_000)}\r\n\r\n`));
     expect((await call()).json.message).toContain('over 131072 bytes of headers');
   });

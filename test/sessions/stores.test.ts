@@ -2,7 +2,7 @@ import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { Cluster, Redis } from 'ioredis';
 import { open } from 'lmdb';
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { afterAll, describe, expect, onTestFinished, test } from 'vitest';
 import { FileStore } from '../../server/sessions/stores/file.js';
 import { loadLmdb } from '../../server/sessions/stores/lmdb.js';
 import { MemoryStore } from '../../server/sessions/stores/memory.js';
@@ -12,9 +12,9 @@ import { startRedis } from '../support/redis.js';
 import { startCluster, startSentinel } from '../support/redis-groups.js';
 import { startRig } from '../support/rig.js';
 import { hasRedis, tempFolder } from '../support/stores.js';
-import { advanceClock, eventually } from '../support/time.js';
+import { advanceClock } from '../support/time.js';
+import { LONG, testContract } from './contract.js';
 
-const LONG = 600_000;
 const cleanups = [];
 afterAll(async () => {
   for (const cleanup of cleanups.reverse()) await cleanup();
@@ -57,67 +57,9 @@ describe.for(
     ['Redis Cluster', cluster],
     ['Redis through Sentinel', sentinel],
   ].filter(([name]) => hasRedis || !name.startsWith('Redis')),
-)('the contract: %s', ([, makeSetting]) => {
-  let setting;
-  let store;
-  beforeAll(async () => {
-    setting = await makeSetting();
-    store = openStore({ store: setting, publicUrl: 'https://app.example', secrets: [] }, console);
-    cleanups.push(() => store.close());
-  });
-
-  test('a swap happens only from the expected value', async () => {
-    expect(await store.get('a')).toBeUndefined();
-    expect(await store.swap('a', 'x', 'one', LONG)).toBe(false);
-    expect(await store.swap('a', undefined, 'one', LONG)).toBe(true);
-    expect(await store.swap('a', undefined, 'one', LONG)).toBe(false);
-    expect(await store.swap('a', undefined, 'two', LONG)).toBe(false);
-    expect(await store.swap('a', 'x', undefined, LONG)).toBe(false);
-    expect(await store.swap('a', 'one', 'x'.repeat(100_000), LONG)).toBe(true);
-    expect(await store.get('a')).toHaveLength(100_000);
-  });
-
-  test('a deleted value is not written again', async () => {
-    await store.swap('b', undefined, 'one', LONG);
-    expect(await store.swap('b', 'one', undefined, LONG)).toBe(true);
-    expect(await store.swap('b', 'one', undefined, LONG)).toBe(false);
-    expect(await store.swap('b', 'one', 'two', LONG)).toBe(false);
-    expect(await store.get('b')).toBeUndefined();
-  });
-
-  test('of many writers at once, exactly one wins', async () => {
-    const won = await Promise.all(
-      Array.from({ length: 50 }, (_, i) => store.swap('c', undefined, `${i}`, LONG)),
-    );
-    expect(won.filter(Boolean)).toHaveLength(1);
-    expect(await store.get('c')).toBe(`${won.indexOf(true)}`);
-  });
-
-  test('a value expires, and then counts as absent', async () => {
-    await store.swap('d', undefined, 'one', LONG);
-    await store.swap('d', 'one', 'two', 20);
-    await eventually(async () => expect(await store.get('d')).toBeUndefined());
-    expect(await store.swap('d', undefined, 'three', LONG)).toBe(true);
-  });
-
-  test('a set holds each member once, until it is removed or expires', async () => {
-    for (const member of ['x', 'x', 'y']) await store.add('s', member, LONG);
-    await store.add('s', 'brief', 20);
-    await store.add('s2', 'neighbour', LONG);
-    await store.remove('s', 'y');
-    await store.remove('none', 'y');
-    await eventually(async () => expect(await store.list('s')).toEqual(['x']));
-    expect(await store.list('none')).toEqual([]);
-  });
-
-  test('a BFF runs on it, from login to logout', async () => {
-    const visitor = await (await startRig({ store: setting })).signedIn();
-    const copy = visitor.copy();
-    expect((await visitor.post('/auth/refresh')).json.connections.main.generation).toBe(2);
-    await visitor.post('/auth/logout');
-    expect((await copy.call('/api/me')).status).toBe(401);
-  });
-});
+)('the contract: %s', ([name, makeSetting]) =>
+  testContract(makeSetting, { counts: name.startsWith('Redis') }),
+);
 
 describe('the file store', () => {
   test('keeps its files to their owner, and out of git', async () => {

@@ -1,6 +1,7 @@
 import { onTestFinished } from 'vitest';
 import { createBff, type BffConfig } from '../../server/index.js';
 import { startApi } from './api.js';
+import { freePort } from './command.js';
 import { serveFetch } from './fetch-host.js';
 import { listen } from './listen.js';
 import { startScriptedProvider, type ScriptedOptions } from './scripted-provider.js';
@@ -8,8 +9,14 @@ import { Visitor } from './visitor.js';
 
 export const SECRET = 'a secret for tests, of 32 characters or more';
 
-/** Set by the project `fetch` in vitest.config.ts, which runs some suites a second time. */
-export const THROUGH_FETCH = process.env.WAY_IN === 'fetch';
+/** The vitest projects that run some suites again set `WAY_IN`: to `fetch`, `workerd` or `bun`. */
+export const { WAY_IN } = process.env;
+export const THROUGH_FETCH = WAY_IN !== undefined;
+/** The BFF is then in another process, and its configuration has to be JSON. */
+export const IS_REMOTE = THROUGH_FETCH && WAY_IN !== 'fetch';
+
+/** workerd closes a connection whose upload is unread when the reply ends, so there it has to be small. */
+export const largeUpload = (bytes: number) => Buffer.alloc(WAY_IN === 'workerd' ? 1000 : bytes);
 
 type Overrides = Partial<BffConfig>;
 
@@ -21,7 +28,9 @@ export async function startBff(
   overrides: Overrides | ((url: string) => Overrides | Promise<Overrides>),
   fallback?: Parameters<typeof listen>[0],
 ) {
-  const http = await listen();
+  const http = await listen(undefined, IS_REMOTE ? await freePort() : 0);
+  // The port is for the other process.
+  if (IS_REMOTE) await http.close();
   const logs: Record<string, unknown>[] = [];
   const logAt = (level: string) => (fields: object, message: string) =>
     void logs.push({ level, message, ...fields });
@@ -34,18 +43,23 @@ export async function startBff(
   } as BffConfig;
 
   onTestFinished(http.close);
-  const bff = createBff(config);
-  onTestFinished(bff.close);
-  http.server.on('request', (req, res) =>
-    // A fallback is written for Node, so it has to have Node's way in.
-    THROUGH_FETCH && !fallback
-      ? serveFetch(bff.fetch, req, res)
-      : bff.handler(req, res, fallback && (() => fallback(req, res))),
-  );
-  http.server.on(
-    'upgrade',
-    (req, socket, head) => bff.upgrade(req, socket, head) || socket.destroy(),
-  );
+  const bff = IS_REMOTE ? undefined : createBff(config);
+  if (bff) {
+    onTestFinished(bff.close);
+    http.server.on('request', (req, res) =>
+      // A fallback is written for Node, so it has to have Node's way in.
+      THROUGH_FETCH && !fallback
+        ? serveFetch(bff.fetch, req, res)
+        : bff.handler(req, res, fallback && (() => fallback(req, res))),
+    );
+    http.server.on(
+      'upgrade',
+      (req, socket, head) => bff.upgrade(req, socket, head) || socket.destroy(),
+    );
+  } else {
+    const { startRemote } = await import('../interop/runtimes/remote.js');
+    await startRemote(WAY_IN, config, { port: http.port, logs });
+  }
 
   const visitor = () => new Visitor(http.url, config.publicUrl);
   return {

@@ -62,6 +62,9 @@ export class Visitor {
     const own = ['', this.base, new URL(this.publicUrl).origin].includes(origin);
     const sent = Object.entries({
       ...(own && { cookie: this.cookieHeader || undefined, ...this.headers }),
+      // A BFF in another runtime sets its clock by this: see test/interop/runtimes/remote-site.js.
+      ...(own &&
+        /workerd|bun/.test(`${process.env.WAY_IN}`) && { 'x-cloakroom-test-now': Date.now() }),
       ...(json !== undefined && { 'content-type': 'application/json' }),
       ...(form && { 'content-type': 'application/x-www-form-urlencoded' }),
       ...headers,

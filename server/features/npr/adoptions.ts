@@ -59,7 +59,7 @@ export class Adoptions {
 
   /** Logs out whatever the token stands for, even while it is being adopted. */
   async abandon(token: string): Promise<void> {
-    await this.#settling.running.get(token)?.catch(() => {});
+    await this.#settling.join(token)?.catch(() => {});
     const ticket = await this.#ticketOf(await this.#settle(token, (interim) => this.#end(interim)));
     if (ticket) await this.#end(ticket);
   }

@@ -1,4 +1,5 @@
 import type { Context } from 'koa';
+import { inBackground } from '../../base/background.js';
 import { withDeadline } from '../../base/deadline.js';
 import { hasCode } from '../../base/errors.js';
 import type { Tokens } from '../../base/grant.js';
@@ -47,7 +48,7 @@ function namedIn({ token, token_type_hint: hint }: Fields): [string, Tokens][] {
 /** The page's token may be made up, so it is queued for another try only if NPR did not answer. */
 async function revoke({ parts, provider }: DropIn, tokens: Tokens): Promise<void> {
   try {
-    await withDeadline(provider.revoke(tokens), REVOKE_TIMEOUT);
+    await withDeadline(inBackground(provider.revoke(tokens)), REVOKE_TIMEOUT);
   } catch (error) {
     if (hasCode(error, 'provider_error')) parts.monitor.failed('revoke', provider.name, error);
     else await parts.revocations.revoke(provider.name, { tokens, parties: provider.registration });

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { inBackground } from '../../base/background.js';
 import { hasCode } from '../../base/errors.js';
 import type { Monitor } from '../../base/monitor.js';
 import type { Providers } from '../../oauth/providers.js';
@@ -97,7 +98,7 @@ export class SessionIssuer {
     if (hookResult && subject) await claimChanges.catchUp(ticket, subject, hookResult.version);
     await this.#settleOldGrant(login, old?.session);
     if (gaps?.pendingProfile)
-      void lateProfiles.add(ticket, provider, { id, since }, gaps.pendingProfile);
+      void inBackground(lateProfiles.add(ticket, provider, { id, since }, gaps.pendingProfile));
     else monitor.succeeded('login', { provider: provider.name, user: grant.user });
     return ticket;
   }

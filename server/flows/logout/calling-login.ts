@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { isWorkerd } from '../../base/runtime.js';
 import type { Provider } from '../../oauth/types.js';
 import type { StoredConnection } from '../../sessions/record.js';
 import type { Subject } from '../context.js';
@@ -23,8 +24,8 @@ export class CallingLogin {
       return await this.#current.run(login, onSignIn);
     } finally {
       this.#running.delete(login);
-      // While it is enabled, every promise in the process costs more.
-      if (this.#running.size === 0) this.#current.disable();
+      // While it is enabled, every promise in the process costs more. workerd has no `disable`.
+      if (this.#running.size === 0 && !isWorkerd) this.#current.disable();
     }
   }
 

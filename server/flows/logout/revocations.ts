@@ -1,7 +1,9 @@
+import { randomInt } from 'node:crypto';
 import { withDeadline } from '../../base/deadline.js';
 import { asCloakroomError, hasCode } from '../../base/errors.js';
 import type { Tokens } from '../../base/grant.js';
 import type { Monitor } from '../../base/monitor.js';
+import { isWorkerd } from '../../base/runtime.js';
 import { Semaphore } from '../../base/semaphore.js';
 import { SingleFlight } from '../../base/single-flight.js';
 import type { Providers } from '../../oauth/providers.js';
@@ -11,14 +13,16 @@ import type { StoredConnection } from '../../sessions/record.js';
 import type { Records } from '../../sessions/records.js';
 import type { Sessions } from '../../sessions/sessions.js';
 import type { Storage } from '../../sessions/storage.js';
+import { FIRST_RETRY, MAX_RETRY, RetrySchedule } from './retry-schedule.js';
 
 const QUEUE = 'revocations';
 const GIVE_UP_AFTER = 7 * 86_400_000;
 /** How long a logout waits for a provider, before it answers regardless. */
 const MAX_WAIT = 1000;
-const FIRST_RETRY = 1000;
-const MAX_RETRY = 60_000;
-const MAX_PARALLEL_PER_PROVIDER = 6;
+/** No limit on workerd, where a try that is cancelled would never give back its place. */
+const MAX_PARALLEL_PER_PROVIDER = isWorkerd ? Infinity : 6;
+/** How much of the queue one request to a serverless host takes on. */
+const MAX_PER_REQUEST = 12;
 
 type Revocable = Pick<StoredConnection, 'tokens' | 'parties' | 'apiTokens' | 'sid'>;
 
@@ -43,16 +47,18 @@ export class Revocations {
   readonly #records: Records<Revocation>;
   readonly #tries = new SingleFlight<boolean>();
   readonly #semaphores = new Map<string, Semaphore>();
-  #retry?: NodeJS.Timeout;
-  #delay = FIRST_RETRY;
+  readonly retries: RetrySchedule;
   #closed = false;
 
-  constructor(private readonly parts: Parts) {
+  constructor(
+    private readonly parts: Parts,
+    isServerless: boolean,
+  ) {
     const { storage, providers } = parts;
     this.#records = storage.records(({ queuedAt }) => queuedAt + GIVE_UP_AFTER);
     for (const { name } of providers.all)
       this.#semaphores.set(name, new Semaphore(MAX_PARALLEL_PER_PROVIDER));
-    this.#schedule(FIRST_RETRY);
+    this.retries = new RetrySchedule(() => this.#retry(), !isServerless);
   }
 
   async revoke(provider: string, grant: Revocable, dueAt?: number): Promise<void> {
@@ -101,7 +107,7 @@ export class Revocations {
 
     return async () => {
       const tried = this.#try(key, queued ? undefined : revocation).then((done) => {
-        if (!done && this.#delay > FIRST_RETRY) this.#schedule(FIRST_RETRY);
+        if (!done) this.retries.reset();
       });
       await withDeadline(tried, MAX_WAIT).catch(() => {});
     };
@@ -140,29 +146,32 @@ export class Revocations {
 
   async close(): Promise<void> {
     this.#closed = true;
-    clearTimeout(this.#retry);
+    this.retries.stopTimer();
     // From a queue in memory, what is not due yet would be lost.
     const { isInMemory, store } = this.parts.storage;
     for (const key of isInMemory ? await store.list(QUEUE).catch(() => []) : [])
       void this.#try(key, (await this.#records.read({ key }))?.value);
-    await withDeadline(Promise.all(this.#tries.running.values()), MAX_WAIT).catch(() => {});
+    await withDeadline(this.#tries.settled(), MAX_WAIT).catch(() => {});
   }
 
-  #schedule(delay: number): void {
-    if (this.#closed) return;
-    clearTimeout(this.#retry);
-    this.#delay = delay;
-    this.#retry = setTimeout(() => void this.#drain(), delay).unref();
-  }
-
-  /** Tries every revocation that is due, whichever instance queued it. */
-  async #drain(): Promise<void> {
-    this.#schedule(Math.min(this.#delay * 2, MAX_RETRY));
-    for (const key of await this.parts.storage.store.list(QUEUE).catch(() => [])) {
+  /** Tries the revocations that are due, whichever instance queued them. */
+  async #retry(): Promise<void> {
+    const keys = await this.parts.storage.store.list(QUEUE).catch(() => []);
+    if (!this.retries.hasTimer)
+      return this.#trySome(keys.filter((key) => !this.#tries.isRunning(key)));
+    for (const key of keys) {
       if (this.#closed) return;
       // Read one by one, so that a long queue does not crowd out the requests.
       if (await this.#due(key).catch(() => undefined)) void this.#try(key);
     }
+  }
+
+  /** Starts at a random place, so that those which are not due yet do not hide the rest. */
+  async #trySome(keys: string[]): Promise<void> {
+    const start = randomInt(keys.length || 1);
+    const some = [...keys.slice(start), ...keys.slice(0, start)].slice(0, MAX_PER_REQUEST);
+    const results = await Promise.all(some.map((key) => this.#try(key).catch(() => false)));
+    if (results.includes(true)) this.retries.reset();
   }
 
   #try(key: string, unqueued?: Revocation): Promise<boolean> {

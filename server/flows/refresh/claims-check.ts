@@ -1,4 +1,5 @@
 import { CloakroomError } from '../../../shared/errors.js';
+import { inBackground } from '../../base/background.js';
 import { union, type Json } from '../../base/data.js';
 import { withDeadline } from '../../base/deadline.js';
 import { asCloakroomError } from '../../base/errors.js';
@@ -85,7 +86,8 @@ export class ClaimsCheck {
     const id = backoffIdOf(ticket, signIn, canRefresh);
     return this.#running.run(`${id} ${versionOf(connection)}`, async () => {
       try {
-        await withDeadline(this.#check(ticket, signIn, justIssued), TIMEOUT, () => slow(provider));
+        const check = inBackground(this.#check(ticket, signIn, justIssued));
+        await withDeadline(check, TIMEOUT, () => slow(provider));
       } catch (thrown) {
         const error = asCloakroomError(thrown);
         monitor.failed('refresh', provider.name, error);

@@ -72,7 +72,7 @@ export class Refresher {
   /** Finishes the refreshes in flight, and starts no more. */
   async close(): Promise<void> {
     this.#closing = true;
-    await Promise.allSettled(this.#jobs.running.values());
+    await this.#jobs.settled();
     const sessions = await this.parts.writes.close();
     if (sessions > 0)
       this.parts.monitor.log.error({ sessions }, 'closing with refreshed tokens not stored');

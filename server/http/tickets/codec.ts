@@ -8,7 +8,7 @@ const RENEW_AFTER = 7 * 86_400_000;
 const MAX_DECODED = 100_000;
 
 /** What the browser holds: its session's id and, in a header ticket, its device login's handle. */
-export interface TicketContents {
+interface TicketContents {
   id?: string;
   device?: string;
 }

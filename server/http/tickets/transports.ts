@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { NO_TICKET, TICKET_HEADER } from '../../../shared/names.js';
 import type { Ticket } from '../../sessions/keys.js';
-import type { Cookies } from '../cookies.js';
+import { TICKET_SECONDS, type Cookies } from '../cookies.js';
 import { TicketCodec, type DecodedTicket } from './codec.js';
 
 /** One way for a ticket to travel between the browser and the BFF. */
@@ -17,30 +17,26 @@ export interface TicketTransport {
   sync?(res: ServerResponse): boolean;
 }
 
-/** The default. The routes write this cookie through koa-session, with the same codec. */
+/** The default. */
 export class TicketCookie implements TicketTransport {
-  readonly codec: TicketCodec;
-  readonly #writers = new WeakMap<ServerResponse, (ticket: Ticket | undefined) => void>();
+  readonly #codec: TicketCodec;
 
   constructor(
-    readonly cookies: Cookies,
+    private readonly cookies: Cookies,
     secrets: string[],
   ) {
-    this.codec = new TicketCodec(secrets, 'ticket');
+    this.#codec = new TicketCodec(secrets, 'ticket');
   }
 
   read(req: IncomingMessage): DecodedTicket[] {
     const texts = this.cookies.values(req, this.cookies.name);
-    return texts.map((text) => this.codec.decode(text)).filter((decoded) => decoded !== undefined);
+    return texts.map((text) => this.#codec.decode(text)).filter((decoded) => decoded !== undefined);
   }
 
   write(res: ServerResponse, ticket: Ticket | undefined): void {
-    this.#writers.get(res)?.(ticket);
-  }
-
-  /** Sets the function that writes the cookie on this reply. */
-  writeWith(res: ServerResponse, writer: (ticket: Ticket | undefined) => void): void {
-    this.#writers.set(res, writer);
+    const { cookies } = this;
+    const [value, seconds] = ticket ? [this.#codec.encode(ticket), TICKET_SECONDS] : ['', 0];
+    cookies.set(res, cookies.name, value, seconds, cookies.sameSite);
   }
 }
 

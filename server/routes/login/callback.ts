@@ -6,7 +6,7 @@ import { CALLBACK_ROUTE } from '../../../shared/names.js';
 import { loginRequired } from '../../base/errors.js';
 import type { Monitor } from '../../base/monitor.js';
 import type { Config } from '../../config/schema.js';
-import { redirectUriOf, type Site } from '../../config/site.js';
+import { ownCallbackOf, redirectUriOf, type Site } from '../../config/site.js';
 import type { Access } from '../../flows/access/access.js';
 import type { BrowserLogins } from '../../flows/login/browser-login.js';
 import { readFields } from '../../http/body.js';
@@ -20,6 +20,7 @@ import type { Ticket } from '../../sessions/keys.js';
 import type { StoredConnection } from '../../sessions/record.js';
 import type { Pages } from '../pages/pages.js';
 import type { Attempts, BrowserAttempt } from './attempts.js';
+import type { CallbackVia } from './callback-via.js';
 import { declined, staleCallback, type LostLogins } from './lost-logins.js';
 import { redirect, type LoginResponses } from './responses.js';
 import type { LoginStates, Restart } from './states.js';
@@ -59,6 +60,7 @@ interface Parts {
   attempts: Attempts;
   logins: BrowserLogins;
   states: LoginStates;
+  via: CallbackVia;
   lostLogins: LostLogins;
   responses: LoginResponses;
   pages: Pages;
@@ -103,10 +105,12 @@ export class Callbacks {
    * Gives `undefined` if the browser has been answered already.
    */
   async receive(ctx: Context, providers: Provider[]): Promise<CallbackResult | undefined> {
-    const { site, tickets, attempts, states, pages } = this.parts;
+    const { site, tickets, attempts, states, via, pages } = this.parts;
     try {
       tickets.requireCookies(ctx.req);
       const response = await this.#readResponse(ctx);
+      const elsewhere = via.destinationOf(response, providers);
+      if (elsewhere) return void redirect(ctx, elsewhere);
       const bounced = response.has(BOUNCED);
       response.delete(BOUNCED);
 
@@ -119,10 +123,13 @@ export class Callbacks {
 
       if (provider && !bounced && this.#lacksCookies(ctx, login, lost)) {
         response.set(BOUNCED, '1');
-        ctx.body = pages.bounce(ctx.res, redirectUriOf(site, provider), response);
+        ctx.body = pages.bounce(ctx.res, ownCallbackOf(site, provider), response);
         return undefined;
       }
-      if (provider && login) return await this.#answerOwn(ctx, provider, login, response);
+      if (provider && login) {
+        via.unseal(response);
+        return await this.#answerOwn(ctx, provider, login, response);
+      }
       if (provider && lost) return await this.#answerLost(ctx, provider, lost, response);
       // Some providers leave the state out of a refusal. Showing the refusal spends no code.
       if (provider && own[0] && state === null && response.has('error'))

@@ -19,6 +19,8 @@ export interface Restart {
   /** It has started again once, and must not do so again by itself. */
   isLast: boolean;
   isPaired: boolean;
+  /** With `callbackVia`: the deployment at which the login began. */
+  publicUrl?: string;
 }
 
 /** A list, since it is shorter than an object. */
@@ -29,6 +31,7 @@ type Packed = [
   query: string | 0,
   isLast: number,
   isPaired: number,
+  publicUrl?: string,
 ];
 
 /** Makes each login's `state`. It says where to start again, in case the login's cookie is lost. */
@@ -43,20 +46,27 @@ export class LoginStates {
   }
 
   /** What does not fit is left out: the page's fragment, query and path, and then the login's options. */
-  seal(restart: Omit<Restart, 'query'>, options: LoginOptions): string {
+  seal(restart: Omit<Restart, 'query' | 'publicUrl'>, options: LoginOptions): string {
     const { provider, returnTo, popup = 0, isLast, isPaired } = restart;
     const query = `${new URLSearchParams(queryOf(options))}`;
     const room = Math.min(MAX_STATE_LENGTH, COOKIE_ROOM - returnTo.length);
+    const { viaUrl, origin, subPath } = this.site;
+    const publicUrl: [string?] = viaUrl ? [origin + subPath] : [];
     for (const kept of [query, 0 as const]) {
       for (const address of this.#shortenings(returnTo)) {
-        const packed: Packed = [provider, address, popup, kept, +isLast, +isPaired];
-        const state = this.#cipher
-          .seal(packed)
-          .replace(/[Z_-]/g, (one) => `Z${ESCAPED.indexOf(one)}`);
+        const state = this.#pack([
+          provider,
+          address,
+          popup,
+          kept,
+          +isLast,
+          +isPaired,
+          ...publicUrl,
+        ]);
         if (state.length <= room) return state;
       }
     }
-    return randomState();
+    return viaUrl ? this.#pack([provider, '/', 0, 0, 1, +isPaired, ...publicUrl]) : randomState();
   }
 
   /** Gives nothing for a login at another provider than these. */
@@ -65,7 +75,7 @@ export class LoginStates {
     const sealed = state.replace(/Z([012])/g, (_, index: string) => ESCAPED.charAt(Number(index)));
     const packed = this.#cipher.open<Packed>(sealed)?.value;
     if (!packed || !providers.some(({ name }) => name === packed[0])) return undefined;
-    const [provider, address, popup, query, isLast, isPaired] = packed;
+    const [provider, address, popup, query, isLast, isPaired, publicUrl] = packed;
     return {
       provider,
       returnTo: address.startsWith('/') ? this.site.origin + address : address,
@@ -73,7 +83,12 @@ export class LoginStates {
       query: query === 0 ? undefined : Object.fromEntries(new URLSearchParams(query)),
       isLast: isLast === 1,
       isPaired: isPaired === 1,
+      publicUrl,
     };
+  }
+
+  #pack(packed: Packed): string {
+    return this.#cipher.seal(packed).replace(/[Z_-]/g, (one) => `Z${ESCAPED.indexOf(one)}`);
   }
 
   #shortenings(returnTo: string): string[] {

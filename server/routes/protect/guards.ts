@@ -18,6 +18,7 @@ export interface GuardParts {
   streams: Streams;
   refusals: Refusals;
   monitor: Monitor;
+  serverless: { run<T>(work: () => Promise<T>, request: { res: ServerResponse }): Promise<T> };
 }
 
 /** Enforces `protect` on one request that the host would answer. Like the proxy, it does not use Koa. */
@@ -28,7 +29,11 @@ export class Guard {
   ) {}
 
   /** Says whether the host may answer. If not, the request has been answered. Never rejects. */
-  async admit(req: IncomingMessage, res: ServerResponse, delivery?: Delivery): Promise<boolean> {
+  admit(req: IncomingMessage, res: ServerResponse, delivery?: Delivery): Promise<boolean> {
+    return this.parts.serverless.run(() => this.#admit(req, res, delivery), { res });
+  }
+
+  async #admit(req: IncomingMessage, res: ServerResponse, delivery?: Delivery): Promise<boolean> {
     const { access, contexts, origins, refusals, monitor } = this.parts;
     let context: RequestContext | undefined;
     try {

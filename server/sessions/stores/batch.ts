@@ -2,16 +2,13 @@ import type { Store } from '../../config/extensions.js';
 
 type Value = string | undefined;
 
-/** A store for which one read of many keys costs little more than a read of one. */
-export interface BatchingStore extends Store {
-  getMany(keys: string[]): Value[] | Promise<Value[]>;
-}
-
 /**
  * Gathers the reads of one turn of the event loop into one. The batch starts after every
  * request in it has arrived, so no request gets a value that is older than itself.
  */
-export function batchReads(getMany: BatchingStore['getMany']): (key: string) => Promise<Value> {
+export function batchReads(
+  getMany: NonNullable<Store['getMany']>,
+): (key: string) => Promise<Value> {
   let next: { keys: string[]; values: Promise<Value[]> } | undefined;
 
   function startBatch(): NonNullable<typeof next> {

@@ -2,17 +2,28 @@ import { CloakroomError } from '../../../shared/errors.js';
 import { withDeadline } from '../../base/deadline.js';
 import { describe } from '../../base/errors.js';
 import type { Logger } from '../../base/logger.js';
+import { isWorkerd } from '../../base/runtime.js';
 import type { Store } from '../../config/extensions.js';
-import { batchReads, type BatchingStore } from './batch.js';
+import { batchReads } from './batch.js';
 
 const LOG_INTERVAL = 10_000;
 
 const HINTS: [symptom: RegExp, hint: string][] = [
-  [/ENOSPC|EDQUOT/, 'Free some space on its disk. Until then, nobody can sign in or refresh.'],
+  [
+    /ENOSPC|EDQUOT|No space left/,
+    'Free some space on its disk. Until then, nobody can sign in or refresh.',
+  ],
   [/\bOOM\b/, "Raise Redis's maxmemory. Until then, nobody can sign in or refresh."],
   [/MISCONF/, "Redis cannot save: free some space on its disk, and see Redis's own log."],
-  [/READONLY/, 'This is a replica: point "store" at the address of the primary.'],
+  [
+    /READONLY|read-only (transaction|replica)/,
+    'This is a replica: point "store" at the address of the primary.',
+  ],
   [/\bMOVED\b|CROSSSLOT/, 'This is a Redis Cluster: pass an ioredis Cluster client as "store".'],
+  [
+    /permission denied for (schema|table)|no schema has been selected/,
+    'Have an owner make the table "cloakroom" and grant it to this role, with the SQL in docs/stores.md.',
+  ],
   [/NOPERM/, 'Let this Redis user run scripts, and read and write the keys cloakroom:*.'],
 ];
 
@@ -24,14 +35,18 @@ export function hintFor(problem: string): string | undefined {
 /** Makes any store fail in one way: quickly, as `store_unavailable`, and without a flood of logs. */
 export class GuardedStore implements Store {
   readonly get: Store['get'];
+  /** Unguarded: the rate limiter has its own deadline, and does without the answer. */
+  readonly countCall: Store['countCall'];
   #loggedAt = -Infinity;
 
   constructor(
-    private readonly store: Store & Partial<Pick<BatchingStore, 'getMany'>>,
+    private readonly store: Store,
     private readonly timeout: number,
     private readonly log: Logger,
   ) {
-    const getMany = store.getMany?.bind(store);
+    this.countCall = store.countCall?.bind(store);
+    // On workerd a batch would end with the request that began it.
+    const getMany = !isWorkerd && store.getMany?.bind(store);
     this.get = getMany
       ? batchReads((keys) => this.#guard(() => getMany(keys)))
       : (key) => this.#guard(() => store.get(key));

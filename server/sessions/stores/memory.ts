@@ -6,7 +6,7 @@ const SWEEP_INTERVAL = 60_000;
 export class MemoryStore implements Store {
   readonly #values = new Map<string, { value: string; expiresAt: number }>();
   readonly #sets = new Map<string, Map<string, number>>();
-  readonly #sweeper = setInterval(() => this.#sweep(), SWEEP_INTERVAL).unref();
+  #sweptAt = Date.now();
 
   constructor(private readonly capacity = Infinity) {}
 
@@ -21,6 +21,7 @@ export class MemoryStore implements Store {
     next: string | undefined,
     ttl: number,
   ): Promise<boolean> {
+    this.#sweepIfDue();
     if (this.get(key) !== expected) return false;
     this.#values.delete(key);
     if (next !== undefined) this.#values.set(key, { value: next, expiresAt: Date.now() + ttl });
@@ -45,12 +46,12 @@ export class MemoryStore implements Store {
     return members.filter(([, expiresAt]) => expiresAt > Date.now()).map(([member]) => member);
   }
 
-  async close(): Promise<void> {
-    clearInterval(this.#sweeper);
-  }
+  async close(): Promise<void> {}
 
-  #sweep(): void {
+  #sweepIfDue(): void {
     const now = Date.now();
+    if (Math.abs(now - this.#sweptAt) < SWEEP_INTERVAL) return;
+    this.#sweptAt = now;
     for (const [key, { expiresAt }] of this.#values) {
       if (expiresAt <= now) this.#values.delete(key);
     }

@@ -6,7 +6,6 @@ import { onDemand } from '../../base/on-demand.js';
 import type { RedisClient, Store } from '../../config/extensions.js';
 import { configError } from '../../config/problems.js';
 import { randomId } from '../keys.js';
-import type { BatchingStore } from './batch.js';
 
 const PREFIX = 'cloakroom:';
 /** Longer than any caller waits for the answer to a write. */
@@ -42,12 +41,16 @@ const LIST = `${NOW}
   ${PRUNE}
   return redis.call('ZRANGE', KEYS[1], 0, -1)`;
 
+const COUNT = `
+  redis.call('SET', KEYS[1], 0, 'PX', ARGV[1], 'NX')
+  return { redis.call('INCRBY', KEYS[1], 1), redis.call('PTTL', KEYS[1]) }`;
+
 type ClientOptions = RedisOptions & Pick<ClusterOptions, 'scaleReads'>;
 
 /** Redis, for instances on many machines. */
 export class RedisStore implements Store {
   /** Not on a cluster: MGET takes keys of one slot, and a stalled shard must delay only its own. */
-  readonly getMany?: BatchingStore['getMany'];
+  readonly getMany?: Store['getMany'];
   #reconnectedAt = -Infinity;
 
   constructor(
@@ -79,8 +82,9 @@ export class RedisStore implements Store {
   }
 
   /** A store with a connection of its own, which it closes. */
-  static connect(url: string, log: Logger): RedisStore {
+  static connect(url: string, log: Logger, { lazyConnect = false } = {}): RedisStore {
     const client = new (loadIoredis().Redis)(url, {
+      lazyConnect,
       // Outlast one dropped connection, fail quickly during an outage, and come back soon after it.
       maxRetriesPerRequest: 1,
       retryStrategy: (tries) => Math.min(tries * 50, 500),
@@ -125,6 +129,14 @@ export class RedisStore implements Store {
 
   async list(set: string): Promise<string[]> {
     return (await this.#atPrimary(() => this.client.eval(LIST, 1, PREFIX + set))) as string[];
+  }
+
+  async countCall(key: string, window: number): Promise<{ count: number; ttl: number }> {
+    const [count, ttl] = (await this.client.eval(COUNT, 1, PREFIX + key, window)) as [
+      number,
+      number,
+    ];
+    return { count, ttl };
   }
 
   async close(): Promise<void> {

@@ -1,8 +1,7 @@
 import type { Store } from '../../config/extensions.js';
-import type { BatchingStore } from './batch.js';
 
 /** A store that lives in this process, and can wait for its writes in flight. */
-export interface LocalStore extends Store, Partial<Pick<BatchingStore, 'getMany'>> {
+export interface LocalStore extends Store {
   get(key: string): string | undefined;
   idle?(): Promise<void>;
   close(): Promise<void>;

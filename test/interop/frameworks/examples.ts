@@ -5,9 +5,11 @@ import { promisify } from 'node:util';
 import { afterAll } from 'vitest';
 import { freePort, makeFolder } from '../../support/command.js';
 import { listen } from '../../support/listen.js';
+import { PATH_WITH_NODE_24, QUIET_WRANGLER } from '../support/node.js';
 import { startProgram } from '../support/program.js';
 
-const MADE = /\/(node_modules|build|\.next|\.svelte-kit|\.cloakroom|\.env|\w+\.db(-\w+)?)$/;
+const MADE =
+  /\/(node_modules|build|\.next|\.svelte-kit|\.wrangler|\.cloakroom|\.env|\w+\.db(-\w+)?)$/;
 const DENO_FOLDER = resolve(`test/interop/runtimes/node_modules/@deno/linux-${process.arch}-glibc`);
 /** All that an example's programs are given: no secret, and not vitest's NODE_ENV. */
 const ENV = {
@@ -37,7 +39,12 @@ export function useExamples() {
   async function install(name: string) {
     const cwd = join(root, name);
     cpSync(`examples/${name}`, cwd, { recursive: true, filter: (path) => !MADE.test(path) });
-    await npm(cwd, ['run', 'predev'], { ...process.env, NODE_ENV: '' });
+    const own = name === 'workers' && {
+      ...QUIET_WRANGLER,
+      PATH: PATH_WITH_NODE_24,
+      XDG_CONFIG_HOME: root,
+    };
+    await npm(cwd, ['run', 'predev'], { ...process.env, NODE_ENV: '', ...own });
 
     function add(file: string, text: string) {
       mkdirSync(dirname(join(cwd, file)), { recursive: true });
@@ -48,13 +55,14 @@ export function useExamples() {
       add,
       edit: (file: string, from: string | RegExp, to: string) =>
         add(file, readFileSync(join(cwd, file), 'utf8').replace(from, to)),
-      build: () => npm(cwd, ['run', 'build', '--if-present']),
+      build: () => npm(cwd, ['run', 'build', '--if-present'], { ...ENV, ...own }),
 
       async start(script: string, settings: Record<string, string> = {}) {
         // `next dev` asks the registry for its latest version, and cannot be told not to.
         const registry = await listen((_, res) => res.writeHead(404).end());
         const env = {
           ...ENV,
+          ...own,
           npm_config_registry: registry.url,
           PORT: `${await freePort()}`,
           ...settings,

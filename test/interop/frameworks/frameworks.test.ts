@@ -60,6 +60,7 @@ describe('with one command and no .env', () => {
     ['hono', 'dev'],
     ['hono', 'dev:deno'],
     ['bun', 'dev'],
+    ['workers', 'dev'],
     ['sveltekit', 'dev'],
     ['next', 'dev'],
   ])('%s: npm run %s', async ([name, script]) => {
@@ -87,6 +88,13 @@ describe('with one command and no .env', () => {
     await shows(page, '"groups":["admin"]');
     expect(page.url()).toBe(`${url}/account`);
   });
+});
+
+test('the Worker is within 5% of the size that the manual gives, or smaller', async () => {
+  const { stdout } = await (await example('workers')).build();
+  const [, measured] = /gzip: ([\d.]+) KiB/.exec(stdout);
+  const [, stated] = /(\d+) KiB gzipped/.exec(readFileSync('docs/hosts.md', 'utf8'));
+  expect(Number(measured)).toBeLessThan(Number(stated) * 1.05);
 });
 
 describe.each([

@@ -9,14 +9,11 @@ import { SITE, startSite, tour } from '../../hosts/site.js';
 import { startForwardProxy } from '../../support/forward-proxy.js';
 import { eventually } from '../../support/time.js';
 import { startTls } from '../../support/tls-server.js';
+import { BUN as BUN_BINARY } from './remote.js';
 
 // The binaries themselves, which need no install script.
 const binary = (path) => join(import.meta.dirname, 'node_modules', path);
-const BUN = [
-  binary(`@oven/bun-linux-${process.arch.replace('arm', 'aarch')}/bin/bun`),
-  '--no-install',
-  SITE,
-];
+const BUN = [BUN_BINARY, '--no-install', SITE];
 const DENO = [
   binary(`@deno/linux-${process.arch}-glibc/deno`),
   'run',

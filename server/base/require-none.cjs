@@ -1,0 +1,2 @@
+// Takes the place of `require-node.cjs` in a Cloudflare Worker.
+module.exports = {};

@@ -1,0 +1,2 @@
+export { CloakroomStore } from './object.js';
+export { durableStore } from './store.js';

@@ -1,0 +1,53 @@
+// The setting `callbackVia`. What it does to a login is in `routes/login/callback-via.ts`.
+import { isJson } from '../base/data.js';
+import type { ConfigProblem } from './problems.js';
+
+/** With a provider's name, this much always fits in a login's state. */
+const MAX_PUBLIC_URL = 200;
+
+interface Addresses {
+  publicUrl?: unknown;
+  callbackVia?: unknown;
+}
+
+/** Gives nothing for the deployment that `callbackVia` names, so that one config can serve them all. */
+export function callbackViaOf({ publicUrl, callbackVia }: Addresses): string | undefined {
+  const via = normalize(callbackVia);
+  return via === normalize(publicUrl) ? undefined : via;
+}
+
+/**
+ * Deployments share their secrets so that a login can pass between them. For all else, each derives its
+ * own. Otherwise a cookie copied from one would open a session at another that has the same store.
+ */
+export function withOwnSecrets<T extends Addresses & { secrets: string[] }>(config: T): T {
+  if (!callbackViaOf(config)) return config;
+  const secrets = config.secrets.map((secret) => `${secret} ${normalize(config.publicUrl)}`);
+  return { ...config, secrets };
+}
+
+export function* callbackViaConflicts(input: Record<string, unknown>): Generator<ConfigProblem> {
+  const via = callbackViaOf(input);
+  if (!via) return;
+  if (via.includes('*'))
+    yield { path: ['callbackVia'], message: 'must be one address, with no wildcard' };
+  if (Number(normalize(input.publicUrl)?.length) > MAX_PUBLIC_URL) {
+    const message = `must be at most ${MAX_PUBLIC_URL} characters long, for callbackVia`;
+    yield { path: ['publicUrl'], message };
+  }
+  if (input.nprProxy) {
+    const message = 'cannot be used with nprProxy, whose logins have a callback of their own';
+    yield { path: ['callbackVia'], message };
+  }
+  for (const [name, provider] of Object.entries(Object(input.providers) as object)) {
+    const given = isJson(provider) && normalize(provider.redirectUri);
+    if (!given || `${given}/`.startsWith(`${via}/`)) continue;
+    const message = 'must lie under callbackVia, or be left out';
+    yield { path: ['providers', name, 'redirectUri'], message };
+  }
+}
+
+function normalize(address: unknown): string | undefined {
+  const url = typeof address === 'string' ? URL.parse(address) : null;
+  return url ? url.origin + url.pathname.replace(/\/+$/, '') : undefined;
+}
