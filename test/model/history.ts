@@ -270,7 +270,8 @@ class History {
     site.providers[name].next = { sub, login, sid: sub, refreshable: !stepUp };
     const start = await browser.send(`/auth/login?provider=${name}`);
     expectStatus(start, { kind: 'the login' }, 302);
-    const callback = (await browser.send(start.location)).location;
+    let callback = (await browser.send(start.location)).location;
+    if (site.registeredUrl) callback = (await browser.send(callback)).location;
     const loaders = twice ? [browser, browser.copy(site.nextUrl())] : [browser];
     const land = () => Promise.all(loaders.map((loader) => loader.send(callback)));
     const [landings, app, failure] = await this.#withOnSignIn(name, sub, step, land);
@@ -284,6 +285,9 @@ class History {
         throw new Fault(`a login ended with ${got}, not ${expected ?? 'success'}`);
     }
     if (!expected) model.signIn(index, name, sub, { login, ...claims, app, signedIn, stepUp });
+    const elsewhere = site.registeredUrl && (await browser.copy(site.registeredUrl).session());
+    if (Object.keys(elsewhere?.connections ?? {}).length > 0)
+      throw new Fault('a session counts at another deployment');
     if (expected !== 'not_allowed') return;
     model.refuseSignIn(index, name, sub);
     // If that has ended a session, it has also cancelled a login that a TV has yet to collect.

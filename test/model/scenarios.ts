@@ -32,6 +32,8 @@ const config = fc
     allow,
     rules,
     binding: rarely,
+    serverless: rarely,
+    callbackVia: rarely,
     onSignIn: fc.boolean(),
     jobs: fc.boolean(),
     // Half an era is to spare, so that the seconds which the steps take decide nothing.
@@ -42,7 +44,8 @@ const config = fc
   })
   .map((given) => ({
     ...given,
-    ...(given.store === 'cookie' && { instances: 1, binding: false }),
+    // On a serverless host its replies wait for all work, so none could be answered while one is held.
+    ...(given.store === 'cookie' && { instances: 1, binding: false, serverless: false }),
     providers: given.providers.map((one, index) => ({
       ...one,
       name: ['corp', 'social', 'drive'][index],

@@ -9,6 +9,8 @@ const PLAIN = {
   allow: 'none',
   rules: 'data',
   binding: false,
+  serverless: false,
+  callbackVia: false,
   onSignIn: false,
   jobs: false,
   idleEras: NEVER_IDLE,

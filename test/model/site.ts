@@ -74,6 +74,10 @@ export async function startSite(
     res.end(authorization ? describe(authorization.slice(7)) : 'visitor'),
   );
 
+  /** With `callbackVia`: a deployment that has the same secret and store, and lets anyone in. */
+  const registered = first.callbackVia ? await listen() : undefined;
+  let registeredBff;
+
   const folder = makeFolder();
   const redis = first.store === 'redis' && redisUrl ? new Redis(redisUrl) : undefined;
   const stores = { own: ownStore(model, pause), cookie: 'cookie', file: `file:${folder.path}` };
@@ -125,6 +129,8 @@ export async function startSite(
     return {
       publicUrl: PUBLIC_URL,
       secrets,
+      callbackVia: registered?.url,
+      serverless: config.serverless && { waitUntil() {} },
       store: stores[config.store] ?? redisUrl ?? stores.file,
       providers: Object.fromEntries(
         config.providers.map(({ name, identity, quirk }) => [
@@ -217,6 +223,7 @@ export async function startSite(
     faults,
     logs,
     describe,
+    registeredUrl: registered?.url,
     /** The instances take requests in turn. */
     nextUrl: () => servers[turn++ % servers.length].url,
     nextBff: () => instances[turn++ % instances.length],
@@ -231,6 +238,16 @@ export async function startSite(
 
     async deploy(config: Config) {
       await stop();
+      if (registered && !registeredBff) {
+        const open = {
+          publicUrl: registered.url,
+          allow: undefined,
+          onSignIn: undefined,
+          session: {},
+        };
+        registeredBff = createBff({ ...settings(config), ...open });
+        registered.server.on('request', registeredBff.handler);
+      }
       instances = servers.map(({ server }) => {
         const bff = createBff(settings(config, () => bff));
         server.removeAllListeners('request').on('request', mount(bff, config));
@@ -251,6 +268,7 @@ export async function startSite(
     async close() {
       clock.isHurried = true;
       await stop();
+      await Promise.all([registeredBff?.close(), registered?.close()]);
       await Promise.all([api, ...servers].map(({ close }) => close()));
       await Promise.all(Object.values(providers).map(({ stop }) => stop()));
       redis?.disconnect();
