@@ -2,6 +2,7 @@
 // it, so there each request has a scope that collects it: see `hosts/serverless.ts`.
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { withDeadline } from './deadline.js';
 
 /** Asks the host to keep running until `work` has settled. */
 export type WaitUntil = (work: Promise<unknown>) => void;
@@ -19,20 +20,25 @@ export function currentScope(): Scope | undefined {
   return scopes.getStore();
 }
 
+interface ScopeOptions {
+  /** Whether the reply has to wait for the work. */
+  holdsReply: boolean;
+  /** How long it waits, in milliseconds, before it calls `onUnfinished` and leaves. */
+  maxHold: number;
+  onUnfinished(): void;
+  waitUntil?: WaitUntil;
+  /** Set for a call that is made during a request. Its work is that request's too. */
+  outer?: Scope;
+}
+
 /** The background work of one request. */
 export class Scope {
-  readonly #pending = new Set<Promise<unknown>>();
+  /** Each piece of work, and a promise that resolves once it has settled. */
+  readonly #pending = new Map<Promise<unknown>, Promise<unknown>>();
+  holdsReply: boolean;
 
-  constructor(
-    /** Whether the reply has to wait for the work. */
-    public holdsReply: boolean,
-    private readonly waitUntil?: WaitUntil,
-    /** Set for a call that is made during a request. Its work is that request's too. */
-    private readonly outer?: Scope,
-  ) {}
-
-  get isIdle(): boolean {
-    return this.#pending.size === 0;
+  constructor(private readonly options: ScopeOptions) {
+    this.holdsReply = options.holdsReply;
   }
 
   enter<T>(work: () => T): T {
@@ -40,29 +46,42 @@ export class Scope {
   }
 
   add(work: Promise<unknown>): void {
-    const wasIdle = this.isIdle;
-    const settled: Promise<unknown> = work
+    const { outer, waitUntil } = this.options;
+    const settled = work
       .catch(() => {})
       // What follows on from the work gets a turn in which to add more.
       .then(() => nextTurn())
-      .then(() => this.#pending.delete(settled));
-    this.#pending.add(settled);
-    if (this.outer) return this.outer.add(work);
+      .then(() => this.#pending.delete(work));
+    this.#pending.set(work, settled);
+    if (outer) return outer.add(work);
     try {
-      if (wasIdle) this.waitUntil?.(this.idle());
+      if (this.#pending.size === 1) waitUntil?.(this.#idle());
     } catch {
       // The host has refused it, as Next.js does outside a request.
       this.holdsReply = true;
     }
   }
 
-  stopHolding(): void {
+  holdsReplyFor(work: Promise<unknown>): boolean {
+    return this.holdsReply && this.#pending.has(work);
+  }
+
+  /** Gives nothing if the reply may leave now, and otherwise resolves when it may. */
+  beforeReply(): Promise<void> | undefined {
+    if (!this.holdsReply || this.#pending.size === 0) return undefined;
+    return withDeadline(this.#idle(), this.options.maxHold).catch(() => {
+      this.#stopHolding();
+      this.options.onUnfinished();
+    });
+  }
+
+  #stopHolding(): void {
     this.holdsReply = false;
-    this.outer?.stopHolding();
+    if (this.options.outer) this.options.outer.#stopHolding();
   }
 
   /** Resolves once all of the work has settled, with whatever more it has added. */
-  async idle(): Promise<void> {
-    while (!this.isIdle) await Promise.all(this.#pending);
+  async #idle(): Promise<void> {
+    while (this.#pending.size > 0) await Promise.all(this.#pending.values());
   }
 }

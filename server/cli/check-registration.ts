@@ -9,7 +9,7 @@ import { note, type CheckResult } from './check-result.js';
 /** What has to be set up at the provider besides the callbacks, and cannot be tried from here. */
 export function* checkRegistration(info: ProviderInfo, name: string): Generator<CheckResult> {
   const { config, setup, metadata, document } = info;
-  const { home, authUrl } = siteOf(config);
+  const { home, authUrl, viaUrl } = siteOf(config);
   if (metadata.endpoints.endSession || setup.dialect.requests?.logout?.fallback) {
     yield note(
       `For endProviderSession, this address must be registered as a post-logout redirect: ${home}`,
@@ -19,6 +19,8 @@ export function* checkRegistration(info: ProviderInfo, name: string): Generator<
   if (document.backchannel_logout_supported === true && config.store !== 'cookie') {
     yield note(
       `For a logout there to reach this site, register the back-channel logout address: ${authUrl}${BACKCHANNEL_LOGOUT_ROUTE}/${name}`,
+      viaUrl &&
+        'If the provider takes only one, do not replace that of the deployment in "callbackVia".',
     );
   }
   if (setup.frontchannelLogout) {

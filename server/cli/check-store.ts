@@ -48,7 +48,8 @@ export async function checkStore(config: Config): Promise<CheckResult[]> {
     const explained = /npm install|cut short|same id/.test(message);
     return [fail(message, explained ? undefined : (hintFor(message) ?? defaultHint))];
   } finally {
-    await store?.close?.();
+    // After some errors in its URL, pg's pool never finishes closing.
+    await withDeadline(Promise.resolve(store?.close?.()), timeout).catch(() => {});
   }
 }
 

@@ -17,13 +17,18 @@ export function callbackViaOf({ publicUrl, callbackVia }: Addresses): string | u
 }
 
 /**
- * Deployments share their secrets so that a login can pass between them. For all else, each derives its
- * own. Otherwise a cookie copied from one would open a session at another that has the same store.
+ * With `callbackVia`, the name by which this deployment is kept apart from those that share its secret,
+ * its client and perhaps its store. It has keys of its own in the store, and secrets of its own.
  */
+export function deploymentOf(config: Addresses): string | undefined {
+  return callbackViaOf(config) && normalize(config.publicUrl);
+}
+
+/** Only a login that passes between deployments is sealed with the secrets as they are configured. */
 export function withOwnSecrets<T extends Addresses & { secrets: string[] }>(config: T): T {
-  if (!callbackViaOf(config)) return config;
-  const secrets = config.secrets.map((secret) => `${secret} ${normalize(config.publicUrl)}`);
-  return { ...config, secrets };
+  const deployment = deploymentOf(config);
+  if (!deployment) return config;
+  return { ...config, secrets: config.secrets.map((secret) => `${secret} ${deployment}`) };
 }
 
 export function* callbackViaConflicts(input: Record<string, unknown>): Generator<ConfigProblem> {

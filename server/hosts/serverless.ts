@@ -1,11 +1,10 @@
 import type { ServerResponse } from 'node:http';
 import { currentScope, inBackground, Scope, type WaitUntil } from '../base/background.js';
-import { withDeadline } from '../base/deadline.js';
 import type { Logger } from '../base/logger.js';
 import { isWorkerd } from '../base/runtime.js';
 import { startsServerless } from '../config/environment.js';
 import type { Config } from '../config/schema.js';
-import { holdReply } from './hold-reply.js';
+import { cutOff } from '../http/http2.js';
 
 /** A reply waits as long as the provider may take, and this much more for the store. */
 const STORE_GRACE = 10_000;
@@ -49,7 +48,9 @@ export class Serverless {
     if (offered && this.config.serverless !== false) this.#isOn = true;
     if (!this.#isOn) return work();
     const scope = this.#openScope(res, offered);
-    return scope.enter(async () => work()).finally(() => this.#finish(scope));
+    // The host's own pages never wait for these.
+    if (!scope.holdsReply) this.#runTasks(scope);
+    return scope.enter(async () => work()).finally(() => scope.beforeReply());
   }
 
   /** For a handler that writes the reply itself. */
@@ -57,31 +58,47 @@ export class Serverless {
     handler: (req: Req, res: ServerResponse) => unknown,
   ): (req: Req, res: ServerResponse) => unknown {
     if (!this.#isOn) return handler;
-    return (req, res) => this.#openScope(res).enter(() => handler(req, res));
+    return (req, res) => {
+      const scope = this.#openScope(res);
+      this.#runTasks(scope);
+      return scope.enter(() => handler(req, res));
+    };
+  }
+
+  #runTasks(scope: Scope): void {
+    for (const task of this.#tasks) scope.enter(task);
   }
 
   #openScope(res: ServerResponse | undefined, offered?: WaitUntil): Scope {
-    const { serverless, store } = this.config;
+    const { serverless, store, limits } = this.config;
     const outer = currentScope();
     const waitUntil = waitUntilOf(serverless) ?? offered ?? workerdWaitUntil();
     // With the cookie store, a new token is saved only if it leaves with the reply.
-    const mustHold = serverless === true || store === 'cookie';
-    const scope = new Scope(mustHold || (outer?.holdsReply ?? !waitUntil), waitUntil, outer);
-    if (res) holdReply(res, () => this.#finish(scope));
-    for (const task of this.#tasks) scope.enter(task);
+    const holdsReply =
+      serverless === true || store === 'cookie' || (outer?.holdsReply ?? !waitUntil);
+    const maxHold = limits.providerTimeoutSeconds * 1000 + STORE_GRACE;
+    const onUnfinished = (): void =>
+      this.log.error(
+        { event: 'unfinished_work' },
+        `A reply left after ${maxHold / 1000} s, with work unfinished that the host may now freeze. Look for a store that is down, or a listener that never ends.`,
+      );
+    const scope = new Scope({ holdsReply, maxHold, onUnfinished, waitUntil, outer });
+    if (res) holdEnd(res, scope);
     return scope;
   }
+}
 
-  /** Gives nothing if the reply may leave now. Never rejects. */
-  #finish(scope: Scope): Promise<void> | undefined {
-    if (!scope.holdsReply || scope.isIdle) return undefined;
-    const limit = this.config.limits.providerTimeoutSeconds * 1000 + STORE_GRACE;
-    return withDeadline(scope.idle(), limit).catch(() => {
-      scope.stopHolding();
-      const message = `A reply left after ${limit / 1000} s, with work unfinished that the host may now freeze. Look for a store that is down, or a listener that never ends.`;
-      this.log.error({ event: 'unfinished_work' }, message);
-    });
-  }
+/** Each of our replies is sent whole by `end`, except the proxy's, whose relay waits before the head. */
+function holdEnd(res: ServerResponse, scope: Scope): void {
+  const end = res.end.bind(res);
+  res.end = ((...args: Parameters<typeof end>) => {
+    const held = scope.beforeReply();
+    if (!held) return end(...args);
+    // By this, both we and the host know that the request has been answered.
+    if (!res.headersSent) res.writeHead(res.statusCode);
+    held.then(() => res.writableEnded || end(...args)).catch(() => cutOff(res));
+    return res;
+  }) as typeof res.end;
 }
 
 function waitUntilOf(context: unknown): WaitUntil | undefined {

@@ -46,9 +46,9 @@ export function createRateLimiter(
     if (count > max || !store.countCall) return { ...local };
     try {
       const shared = await withDeadline(store.countCall(key, WINDOW), STORE_TIMEOUT);
-      local.count = Math.max(local.count, shared.count);
+      local.count = shared.count;
       local.endsAt = Date.now() + shared.ttl;
-      return { ...local, count: shared.count };
+      return { ...local };
     } catch {
       return { ...local, count };
     }

@@ -8,6 +8,7 @@ import {
   PROVIDER_HEADER,
   TICKET_HEADER,
 } from '../../shared/names.js';
+import { inBackground } from '../base/background.js';
 import { asCloakroomError } from '../base/errors.js';
 import type { Monitor } from '../base/monitor.js';
 import { wasClosed } from '../base/outbound-failures.js';
@@ -94,7 +95,7 @@ export class ProxiedCall implements RelayHooks {
       checkMethod(req, res, api);
       assertUnread(req);
       this.#path = upstreamPath(api, rest);
-      void this.#send();
+      void inBackground(this.#send());
     } catch (error) {
       this.#fail(error);
     }
@@ -126,7 +127,7 @@ export class ProxiedCall implements RelayHooks {
       const canRetry = credential?.onUnauthorized?.(incoming) && !this.#repeated;
       if (canRetry && !hasBody(req)) {
         this.#repeated = true;
-        void this.#send();
+        void inBackground(this.#send());
         return undefined;
       }
       // `bff.api` also repeats a call that had the app's own token.
@@ -156,7 +157,7 @@ export class ProxiedCall implements RelayHooks {
     const isSafe = SAFE_METHODS.includes(req.method ?? '') && !hasBody(req);
     if (isSafe && !this.#reconnected && wasClosed(error)) {
       this.#reconnected = true;
-      void this.#send();
+      void inBackground(this.#send());
     } else {
       this.#fail(apiFailure(error, this.upstream.api, this.#origin));
     }

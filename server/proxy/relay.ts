@@ -2,7 +2,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import type { IncomingHttpHeaders, ServerResponse } from 'node:http';
 import type { Duplex, Readable } from 'node:stream';
 import type { Dispatcher } from 'undici';
-import { currentScope } from '../base/background.js';
+import { currentScope, type Scope } from '../base/background.js';
 import { cutOff, inSingleLines, queuedOn, streamOf } from '../http/http2.js';
 import { tunnel } from './websocket.js';
 import type { WriteBatcher } from './write-batcher.js';
@@ -35,11 +35,15 @@ export interface RelayHooks {
   onNoReply(error: Error): void;
 }
 
-/** undici calls back in the async context of whichever request opened the socket. */
-function inThisRequest(hooks: RelayHooks): RelayHooks {
+/** For a serverless host: the head waits for the request's background work, if the reply has to. */
+function inScope(scope: Scope, hooks: RelayHooks): RelayHooks {
+  // undici calls back in the async context of whichever request opened the socket.
   const run = AsyncLocalStorage.snapshot();
   return {
-    beforeHead: (status, headers) => run(() => hooks.beforeHead(status, headers)),
+    beforeHead(status, headers) {
+      const final = run(() => hooks.beforeHead(status, headers));
+      return (final ?? scope.beforeReply()?.then(() => status))?.finally(() => scope.beforeReply());
+    },
     onHead: (status, headers) => run(() => hooks.onHead(status, headers)),
     onNoReply: (error) => run(() => hooks.onNoReply(error)),
   };
@@ -57,7 +61,8 @@ export class Relay implements Dispatcher.DispatchHandler {
     private readonly batcher: WriteBatcher,
     private readonly hooks: RelayHooks,
   ) {
-    if (currentScope()) this.hooks = inThisRequest(hooks);
+    const scope = currentScope();
+    if (scope) this.hooks = inScope(scope, hooks);
     const abandon = (): void => this.#abandon();
     res.on('close', abandon);
     // Any number of replies may be waiting for one connection.

@@ -4,6 +4,10 @@ import { FetchCall } from './fetch-transport.js';
 import { Pools } from './pools.js';
 import type { ApiRequest, Relay } from './relay.js';
 
+/** Bun queues all calls to `fetch` beyond 256, a provider's too. undici carries those beyond this. */
+const MAX_OPEN_FETCHES = isBun ? 128 : Infinity;
+let openFetches = 0;
+
 /** Carries calls to the APIs: by undici, or on workerd and Bun by the host's own `fetch`. */
 export class Transport {
   readonly #pools: Pools;
@@ -15,8 +19,11 @@ export class Transport {
   }
 
   send(request: ApiRequest, relay: Relay): void {
-    if (this.#prefersFetch && fitsFetch(request))
-      return void new FetchCall().send(request, relay, this.timeoutSeconds * 1000);
+    if (this.#prefersFetch && fitsFetch(request) && openFetches < MAX_OPEN_FETCHES) {
+      openFetches++;
+      const sent = new FetchCall().send(request, relay, this.timeoutSeconds * 1000);
+      return void sent.then(() => openFetches--);
+    }
     const { origin, method, path, headers, body, upgrade, isMounted, isRepeat } = request;
     const pools = this.#pools;
     const pool = isRepeat

@@ -1,7 +1,6 @@
 import type Router from '@koa/router';
 import Koa from 'koa';
 import { CloakroomError } from '../../shared/errors.js';
-import { inBackground } from '../base/background.js';
 import type { Monitor } from '../base/monitor.js';
 import type { Origins } from '../http/origins.js';
 import type { Tickets } from '../http/tickets/tickets.js';
@@ -33,8 +32,7 @@ export function createAuthApp(
   return (req, res, target) => {
     const { url } = req;
     req.url = target;
-    // A login or a logout goes on to its end, even if the browser has left.
-    void inBackground(callback(req, res)).finally(() => (req.url = url));
+    return callback(req, res).finally(() => (req.url = url));
   };
 }
 

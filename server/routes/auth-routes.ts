@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { inBackground } from '../base/background.js';
 import type { Monitor } from '../base/monitor.js';
 import type { Site } from '../config/site.js';
 import { failRequest } from '../http/errors.js';
@@ -9,7 +10,7 @@ import { VERIFY_ROUTE, type Verifier } from './verify.js';
 const AUTHORIZATION_RESPONSE = /[?&](?:code|state|error)=/;
 
 /** Answers a call to a route. `target` is the request's path and query, without publicUrl's sub-path. */
-export type AuthApp = (req: IncomingMessage, res: ServerResponse, target: string) => void;
+export type AuthApp = (req: IncomingMessage, res: ServerResponse, target: string) => Promise<void>;
 
 interface Parts {
   verifier: Verifier;
@@ -44,15 +45,17 @@ export class AuthRoutes {
     const { verifier, monitor, loadApp } = this.parts;
     // This is how reverse proxies call `/verify`. Any other form of the call goes through Koa.
     if (req.method === 'GET' && !req.headers.origin && pathOf(target) === this.#verifyPath) {
-      return void verifier.answer(req, res, target.slice(this.#verifyPath.length));
+      return void inBackground(verifier.answer(req, res, target.slice(this.#verifyPath.length)));
     }
-    (this.#app ??= loadApp()).then(
+    const answered = (this.#app ??= loadApp()).then<unknown, unknown>(
       (app) => res.headersSent || app(req, res, target),
       (error) => {
         this.#app = undefined;
         failRequest(monitor, res, error);
       },
     );
+    // A login or a logout goes on to its end, even if the browser has left.
+    void inBackground(answered);
   }
 }
 

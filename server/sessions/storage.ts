@@ -1,13 +1,16 @@
 import type { Logger } from '../base/logger.js';
+import { deploymentOf } from '../config/callback-via.js';
 import type { Store } from '../config/extensions.js';
 import type { Config } from '../config/schema.js';
 import { CookieStore } from './cookie-store.js';
 import { Envelopes } from './envelope.js';
+import { keyFor } from './keys.js';
 import { Leases } from './leases.js';
 import { recordStoreOf, type RecordStore } from './record-store.js';
 import { Records } from './records.js';
 import { GuardedStore } from './stores/guarded.js';
 import { openMemory, openStore } from './stores/open.js';
+import { withPrefix } from './stores/prefixed.js';
 
 /** The opened `store` setting. */
 export interface Storage {
@@ -26,7 +29,9 @@ export function openStorage(config: Config, log: Logger): Storage {
   const timeout = config.limits.storeTimeoutSeconds * 1000;
   const envelopes = new Envelopes(config.secrets, config.sealer, timeout);
   const changes = config.store === 'cookie' ? openMemory(config) : undefined;
-  const store = new GuardedStore(changes ?? openStore(config, log), timeout, log);
+  const whole = new GuardedStore(changes ?? openStore(config, log), timeout, log);
+  const deployment = deploymentOf(config);
+  const store = deployment ? withPrefix(whole, `${keyFor('site', deployment)}:`) : whole;
   // A refresh may have to fetch the provider's metadata and keys as well.
   const leases = new Leases(store, 3 * config.limits.providerTimeoutSeconds * 1000);
   return {
@@ -35,6 +40,6 @@ export function openStorage(config: Config, log: Logger): Storage {
     leases,
     cookieStore: changes && new CookieStore(changes, envelopes),
     records: (expiryOf, place = recordStoreOf(store)) => new Records(place, envelopes, expiryOf),
-    close: () => leases.close().then(() => store.close()),
+    close: () => leases.close().then(() => whole.close()),
   };
 }

@@ -12,7 +12,7 @@ import { serveFetch } from '../support/fetch-host.js';
 import { listen } from '../support/listen.js';
 import { SECRET, startRig } from '../support/rig.js';
 import { inAnotherProcess, OpenStore, tempFolder } from '../support/stores.js';
-import { advanceClock, eventually, holdReply } from '../support/time.js';
+import { advanceClock, createGate, eventually, holdReply } from '../support/time.js';
 import { SITE, startSite, tour } from './site.js';
 
 /** Longer than a lasting server waits for work that it can do without. */
@@ -37,17 +37,17 @@ async function start(way, options = {}) {
   // A store that answers at once would hide a write that is left behind.
   store.before = () => sleep(3);
   const rig = await startRig({ store, serverless, protect: { '/app': true }, ...options });
+  const context = way === 'argument' ? { waitUntil } : undefined;
   let base = rig.url;
   if (way === 'fetch' || way === 'argument') {
-    const fetch = (request) =>
-      rig.bff.fetch(request, way === 'argument' ? { waitUntil } : undefined);
+    const fetch = (request) => rig.bff.fetch(request, context);
     const host = await listen((req, res) => serveFetch(fetch, req, res));
     onTestFinished(host.close);
     base = host.url;
   }
   const frozen = () => Promise.all(handed.splice(0));
   const leases = () => [...store.values.keys()].filter((key) => key.startsWith('lease:'));
-  return { ...rig, store, leases, frozen, visitor: rig.visitor().copy(base) };
+  return { ...rig, store, leases, frozen, context, visitor: rig.visitor().copy(base) };
 }
 
 async function signedIn(way, options?) {
@@ -71,6 +71,18 @@ describe.each([
     slowly(rig.provider, 'token');
     advanceClock(3590);
     expect((await rig.visitor.call('/api/me')).status).toBe(200);
+    await rig.frozen();
+    expect([saved(rig), rig.leases()]).toEqual([1, []]);
+  });
+
+  test('of a refresh that begins after its caller has left', async () => {
+    const rig = await signedIn(way);
+    const leaving = new AbortController();
+    rig.store.before = (_, key) => (key.startsWith('session:') && leaving.abort(), sleep(3));
+    advanceClock(3601);
+    const { signal } = leaving;
+    const headers = { cookie: rig.visitor.cookieHeader, 'x-csrf': '1' };
+    await rig.bff.fetch(new Request(`${rig.url}/api/me`, { headers, signal }), rig.context);
     await rig.frozen();
     expect([saved(rig), rig.leases()]).toEqual([1, []]);
   });
@@ -219,6 +231,56 @@ describe('the work is finished first', () => {
     expect((await other.call('/api/me')).status).toBe(200);
     held.release();
     expect((await refresh).status).toBe(200);
+  });
+
+  test("and holds up neither another call with a live token nor the host's own page", async () => {
+    const rig = await signedIn('node');
+    const mend = rig.provider.intercept('revocation', () => ({ status: 503, body: 'Down' }));
+    await (await rig.signedIn()).post('/auth/logout');
+    mend();
+    advanceClock(3590);
+    const tries = rig.provider.count('revocation');
+    await rig.bff.fetch(new Request(`${rig.url}/about`), () => new Response());
+    expect(rig.provider.count('revocation')).toBe(tries);
+
+    const held = holdReply(rig.provider);
+    const first = rig.visitor.call('/api/me');
+    await held.arrived;
+    expect([(await rig.visitor.call('/api/me')).status, saved(rig)]).toEqual([200, 0]);
+    held.release();
+    await first;
+  });
+
+  test('and an event stream flows meanwhile', async () => {
+    const rig = await signedIn('node');
+    let upstream;
+    rig.api.respond((_req, res) =>
+      (upstream = res).writeHead(200, { 'content-type': 'text/event-stream' }).flushHeaders(),
+    );
+    const browser = await rig.visitor.open('/api/events', { headers: { 'x-csrf': '1' } });
+    const held = holdReply(rig.provider);
+    advanceClock(3590);
+    await held.arrived;
+    upstream.write('data: 1\n\n');
+    expect(`${await once(browser, 'data')}`).toBe('data: 1\n\n');
+    held.release();
+    browser.destroy();
+  });
+
+  test("and if the host's own timeout answers meanwhile, no API is called", async () => {
+    const rig = await signedIn('node');
+    const [held, timedOut] = [holdReply(rig.provider), createGate()];
+    rig.server.on('request', (_req, res) =>
+      held.arrived.then(() =>
+        timedOut.open(Object.assign(res, { statusCode: 503 }).end('Too slow')),
+      ),
+    );
+    advanceClock(3601);
+    const reply = rig.visitor.post('/api/pay');
+    await timedOut.opened;
+    held.release();
+    expect(await reply).toMatchObject({ status: 503, text: 'Too slow' });
+    expect([saved(rig), rig.api.calls.length]).toEqual([1, 0]);
   });
 
   test('and a large reply that was held arrives whole', async () => {

@@ -2,7 +2,7 @@ import { Readable } from 'node:stream';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { startRedis } from '../support/redis.js';
 import { startRig } from '../support/rig.js';
-import { hasRedis } from '../support/stores.js';
+import { hasRedis, OpenStore } from '../support/stores.js';
 
 const from = (address) => ({ headers: { 'x-forwarded-for': address } });
 
@@ -69,6 +69,16 @@ describe('rate limits', () => {
       expect((await rig.visitor().send('/auth/login', from(second))).status).toBe(status);
     },
   );
+
+  test("follow a store's count into its next window, and spare the store a flood", async () => {
+    const counts = [1, 2, 1, 2, 3, 4];
+    const countCall = async () => ({ count: counts.shift(), ttl: 60_000 });
+    const store = Object.assign(new OpenStore(), { countCall });
+    const visitor = (await startRig({ store, rateLimit: { login: 3 } })).visitor();
+    const statuses = [];
+    while (statuses.length < 7) statuses.push((await visitor.send('/auth/login')).status);
+    expect([statuses, counts]).toEqual([[302, 302, 302, 302, 302, 429, 429], [4]]);
+  });
 
   test.skipIf(!hasRedis)('are shared through Redis, and still hold while it is down', async () => {
     const redis = await startRedis();

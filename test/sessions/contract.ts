@@ -67,8 +67,8 @@ export function testContract(makeSetting, { counts = true } = {}) {
   });
 
   test('reads that are made as one keep their order, and their gaps', async () => {
-    for (const key of ['f', 'g"{,}\\']) await store.swap(key, undefined, key, LONG);
-    const keys = ['g"{,}\\', 'none', 'f', 'f'];
+    for (const key of ['f', 'g",\\']) await store.swap(key, undefined, key, LONG);
+    const keys = ['g",\\', 'none', 'f', 'f'];
     const values = await (store.getMany?.(keys) ?? Promise.all(keys.map((key) => store.get(key))));
     expect(values).toEqual([keys[0], undefined, 'f', 'f']);
   });

@@ -142,3 +142,9 @@ describe("a user's Redis client", () => {
     expect(warnings).toEqual(expected.map((words) => expect.stringMatching(words)));
   });
 });
+
+test.skipIf(!hasRedis)('a Redis client behind a lazy Proxy is known for one', async () => {
+  const redis = client(new Redis((await redisServer()).url));
+  const store = new Proxy({}, { get: (_, name) => redis[name]?.bind?.(redis) ?? redis[name] });
+  expect((await (await startRig({ store })).visitor().send('/auth/health')).status).toBe(200);
+});

@@ -73,7 +73,7 @@ export class Confirmations {
 /** The time counts from when any request first waited for `work`, so slow work delays few requests. */
 export function waitBriefly<T>(work: Promise<T>, maxWait = MAX_WAIT): Promise<T> {
   // The reply would wait for the work in any case, and this way it has the result.
-  if (currentScope()?.holdsReply) return work;
+  if (currentScope()?.holdsReplyFor(work)) return work;
   const since = firstAwaited.get(work) ?? performance.now();
   firstAwaited.set(work, since);
   return withDeadline(work, Math.max(0, since + maxWait - performance.now()));

@@ -15,9 +15,10 @@ const HINTS: [symptom: RegExp, hint: string][] = [
   ],
   [/\bOOM\b/, "Raise Redis's maxmemory. Until then, nobody can sign in or refresh."],
   [/MISCONF/, "Redis cannot save: free some space on its disk, and see Redis's own log."],
+  [/READONLY|read-only replica/, 'This is a replica: point "store" at the address of the primary.'],
   [
-    /READONLY|read-only (transaction|replica)/,
-    'This is a replica: point "store" at the address of the primary.',
+    /read-only transaction/,
+    'Point "store" at the address of the primary. If it is that, turn off default_transaction_read_only.',
   ],
   [/\bMOVED\b|CROSSSLOT/, 'This is a Redis Cluster: pass an ioredis Cluster client as "store".'],
   [

@@ -2,7 +2,7 @@ import { describe } from '../../base/errors.js';
 import { Lazy } from '../../base/lazy.js';
 import type { Logger } from '../../base/logger.js';
 import { serverlessHost, startsServerless } from '../../config/environment.js';
-import type { Store } from '../../config/extensions.js';
+import type { PostgresClient, RedisClient, Store } from '../../config/extensions.js';
 import { configError } from '../../config/problems.js';
 import type { Config } from '../../config/schema.js';
 import { appId } from '../keys.js';
@@ -27,7 +27,7 @@ export function openStore(settings: Settings, log: Logger): Store {
   const { store } = settings;
   if (typeof store !== 'string') {
     if ('swap' in store) return store;
-    return 'zrem' in store ? RedisStore.adopt(store, log) : new PostgresStore(store);
+    return isRedis(store) ? RedisStore.adopt(store, log) : new PostgresStore(store);
   }
   if (store === 'memory' || store === 'cookie') return openMemory(settings);
   if (store.startsWith('postgres')) return PostgresStore.connect(store, log);
@@ -49,6 +49,11 @@ export function diskWarning({ store }: Settings): [problem: string, cure: string
     `${host} has no lasting disk, so the default store, a folder, will fail or sign users out.`,
     'Set "store" to a postgres:// or redis:// URL, or to "cookie".',
   ];
+}
+
+/** Avoids `in`, which is false for a client behind a lazy `Proxy`. */
+function isRedis(client: RedisClient | PostgresClient): client is RedisClient {
+  return typeof (client as Partial<RedisClient>).zrem === 'function';
 }
 
 function atFirstUse(open: () => LocalStore): Store {

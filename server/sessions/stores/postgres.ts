@@ -3,6 +3,8 @@ import { withDeadline } from '../../base/deadline.js';
 import { describe } from '../../base/errors.js';
 import type { Logger } from '../../base/logger.js';
 import { onDemand } from '../../base/on-demand.js';
+import { isWorkerd } from '../../base/runtime.js';
+import { Semaphore } from '../../base/semaphore.js';
 import type { PostgresClient, Store } from '../../config/extensions.js';
 import { configError } from '../../config/problems.js';
 import { SQL, SWEEP_BATCH } from './postgres-sql.js';
@@ -13,6 +15,10 @@ const MAX_SWEEP_WAIT = 1000;
 /** A thousand years. PostgreSQL refuses a date that is far enough off. */
 const MAX_TTL = 3e13;
 const MAX_TRIES = 10;
+/** Anyone can cause counts, so they may take only some of a pool's connections. workerd has no pool. */
+const MAX_PARALLEL_COUNTS = isWorkerd ? Infinity : 3;
+/** By then the rate limiter has stopped waiting. */
+const MAX_COUNT_WAIT = 1000;
 
 // SQLSTATE codes.
 const NO_TABLE = '42P01';
@@ -29,6 +35,7 @@ interface Row {
 
 /** PostgreSQL, for instances on many machines. It makes its table when it finds it missing. */
 export class PostgresStore implements Store {
+  readonly #counts = new Semaphore(MAX_PARALLEL_COUNTS);
   #sweptAt = -Infinity;
 
   constructor(
@@ -89,7 +96,12 @@ export class PostgresStore implements Store {
   }
 
   async countCall(key: string, ttl: number): Promise<{ count: number; ttl: number }> {
-    const [row] = await this.#query(SQL.count, key, ttl);
+    const since = performance.now();
+    const [row] = await this.#counts.run(async () => {
+      if (performance.now() - since > MAX_COUNT_WAIT)
+        throw new Error('Too many counts are waiting.');
+      return this.#query(SQL.count, key, ttl);
+    });
     return { count: Number(row?.value), ttl: Number(row?.ttl) };
   }
 

@@ -107,6 +107,22 @@ describe.each([
     expect((await visitor.session()).authenticated).toBe(true);
   });
 
+  test('serves calls and logins while hundreds of streams are open', async () => {
+    const { visitor, api } = await start();
+    api.respond((_req, res) =>
+      res.writeHead(200, { 'content-type': 'text/event-stream' }).write(':\n\n'),
+    );
+    const streams = await Promise.all(
+      Array.from({ length: 300 }, () => visitor.open('/api/events', CSRF)),
+    );
+    api.respond();
+    expect([
+      (await visitor.call('/api/me')).status,
+      (await visitor.post('/auth/refresh')).status,
+    ]).toEqual([200, 200]);
+    for (const stream of streams) stream.destroy();
+  });
+
   test('reads from the API no faster than the browser takes it', async () => {
     const { visitor, api } = await start();
     let sent = 0;

@@ -180,21 +180,17 @@ describe('work that outlives its reply', () => {
     expect([(await visitor.post('/auth/refresh')).status, refreshes()]).toEqual([200, 2]);
   });
 
-  test('tokens whose request has been cancelled are saved by the next one', async () => {
-    const { visitor, provider, refreshes } = await start();
-    const held = holdReply(provider);
-    const refresh = visitor.post('/auth/refresh');
+  // Cloudflare cancels work 30 s after its reply. On its own, workerd does not.
+  test('work that has stood still for 30 s is shared no longer', async () => {
+    const { visitor, provider, restart } = await start();
+    await restart();
+    const held = holdReply(provider, 'discovery');
+    const stalled = visitor.send('/auth/login');
     await held.arrived;
-    await visitor.send('/test/down/yes');
+    skip(visitor, 31);
+    expect((await visitor.send('/auth/login')).status).toBe(302);
     held.release();
-    await refresh;
-    // workerd ends what was given to `waitUntil` after 30 s.
-    await sleep(32_000);
-    await visitor.send('/test/down/no');
-    await eventually(async () =>
-      expect((await visitor.session()).connections.main.generation).toBe(2),
-    );
-    expect([(await visitor.post('/auth/refresh')).status, refreshes()]).toEqual([200, 2]);
+    expect((await stalled).status).toBe(302);
   });
 
   test('a listener finishes, and a failed revocation is taken up by a later request', async () => {

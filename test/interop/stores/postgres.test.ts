@@ -99,6 +99,21 @@ test('calls that come together are read in one query, and the pool is left open'
   expect((await pool.query('SELECT 1')).rowCount).toBe(1);
 });
 
+test('a flood of counts leaves connections for the sessions', async () => {
+  const pool = await newPool();
+  const store = new PostgresStore(pool);
+  await store.countCall('caller', LONG);
+  const blocker = await pool.connect();
+  await blocker.query('BEGIN; SELECT * FROM cloakroom FOR UPDATE');
+  const flood = Promise.allSettled(
+    Array.from({ length: 100 }, () => store.countCall('caller', LONG)),
+  );
+  expect(await store.get('session')).toBeUndefined();
+  await blocker.query('COMMIT');
+  blocker.release();
+  await flood;
+});
+
 test('it sweeps what has expired, and only that', async () => {
   const pool = await newPool();
   const store = new PostgresStore(pool);
@@ -141,6 +156,7 @@ test('check and sessions work with it, and show no password', async () => {
   for (const store of [
     'postgres://owner:never-printed@127.0.0.1:1/db',
     'postgres://owner:never-printed#@/:x',
+    'postgres://owner:never-printed@127.0.0.1/db?port=abc',
   ]) {
     const { code, stdout, stderr } = await command({ config: { ...rig.config, store } }, 'check');
     expect([code, stdout.includes('Check that PostgreSQL is running')]).toEqual([1, true]);

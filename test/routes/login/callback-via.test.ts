@@ -4,6 +4,7 @@ import { CONFIG, testFolder } from '../../cli/fixtures.js';
 import { runCommand } from '../../support/command.js';
 import { SECRET, startBff, startRig } from '../../support/rig.js';
 import { OpenStore, tempFolder } from '../../support/stores.js';
+import { createGate } from '../../support/time.js';
 import { PAGE_LOAD } from '../../support/visitor.js';
 
 /** `main` has the registered callback. `deploy` starts another deployment that goes by way of it. */
@@ -184,6 +185,48 @@ test.each(['a shared store', 'the cookie store'])(
     }
   },
 );
+
+describe('deployments on one store', () => {
+  async function signIn(site) {
+    const visitor = site.visitor();
+    await visitor.visit('/auth/login');
+    return visitor;
+  }
+
+  test("cannot reach each other's sessions, even with one sealer", async () => {
+    const reverse = (bytes) => Buffer.from(bytes).reverse();
+    const { deploy, preview } = await start({ sealer: { seal: reverse, open: reverse } });
+    const [visitor, { bff }] = [await signIn(preview), await deploy()];
+    await expect(bff.accessToken({ sub: 'user-1' })).rejects.toMatchObject({
+      code: 'login_required',
+    });
+    expect(await bff.setClaims({ sub: 'user-1' }, { role: 'admin' })).toBe(0);
+    expect((await visitor.session()).user).not.toHaveProperty('role');
+  });
+
+  test('each act on the same logout token', async () => {
+    const { main, preview } = await start();
+    const form = { logout_token: main.provider.logoutToken({ sub: 'user-1' }) };
+    const visitor = await signIn(preview);
+    for (const site of [main, preview])
+      await site.visitor().send('/auth/backchannel-logout/main', { method: 'POST', form });
+    expect((await visitor.session()).authenticated).toBe(false);
+  });
+
+  test("leave each other's pending logins alone", async () => {
+    const [asked, answered] = [createGate(), createGate()];
+    const { deploy, preview } = await start();
+    const onSignIn = () => (asked.open(), answered.opened.then(() => ({ role: 'admin' })));
+    const site = await deploy({ onSignIn });
+    const login = signIn(site);
+    await asked.opened;
+    await site.bff.setClaims({ sub: 'user-1' }, { role: 'reader' });
+    await preview.bff.setClaims({ sub: 'user-1' }, { theme: 'dark' });
+    await preview.bff.endSessions({ sub: 'user-1' });
+    answered.open();
+    expect((await (await login).session()).user.role).toBe('reader');
+  });
+});
 
 test('the command finds its sessions, and prints the registered callback', async () => {
   const { main, preview } = await start({ store: `file:${tempFolder()}` });
