@@ -23,6 +23,8 @@ export function currentScope(): Scope | undefined {
 interface ScopeOptions {
   /** Whether the reply has to wait for the work. */
   holdsReply: boolean;
+  /** Whether it also waits for work that it has joined, and that another request began. */
+  holdsForJoined: boolean;
   /** How long it waits, in milliseconds, before it calls `onUnfinished` and leaves. */
   maxHold: number;
   onUnfinished(): void;
@@ -63,7 +65,7 @@ export class Scope {
   }
 
   holdsReplyFor(work: Promise<unknown>): boolean {
-    return this.holdsReply && this.#pending.has(work);
+    return this.holdsReply && (this.options.holdsForJoined || this.#pending.has(work));
   }
 
   /** Gives nothing if the reply may leave now, and otherwise resolves when it may. */

@@ -9,7 +9,7 @@ export function* workerdConflicts(input: Record<string, unknown>): Generator<Con
   const setting = typeof store === 'string' ? store : '';
   // pg's `Pool` has `totalCount`, and its `Client` has `connectionParameters`.
   const keepsSockets = ['zrem', 'totalCount', 'connectionParameters'].some(
-    (name) => name in Object(store),
+    (name) => Reflect.get(Object(store), name) !== undefined,
   );
 
   if (setting.startsWith('file:')) {

@@ -73,16 +73,23 @@ export class Serverless {
     const { serverless, store, limits } = this.config;
     const outer = currentScope();
     const waitUntil = waitUntilOf(serverless) ?? offered ?? workerdWaitUntil();
-    // With the cookie store, a new token is saved only if it leaves with the reply.
-    const holdsReply =
-      serverless === true || store === 'cookie' || (outer?.holdsReply ?? !waitUntil);
+    // With the cookie store, a new token is saved only if it leaves with a reply.
+    const holdsForJoined = store === 'cookie';
+    const holdsReply = serverless === true || holdsForJoined || (outer?.holdsReply ?? !waitUntil);
     const maxHold = limits.providerTimeoutSeconds * 1000 + STORE_GRACE;
     const onUnfinished = (): void =>
       this.log.error(
         { event: 'unfinished_work' },
         `A reply left after ${maxHold / 1000} s, with work unfinished that the host may now freeze. Look for a store that is down, or a listener that never ends.`,
       );
-    const scope = new Scope({ holdsReply, maxHold, onUnfinished, waitUntil, outer });
+    const scope = new Scope({
+      holdsReply,
+      holdsForJoined,
+      maxHold,
+      onUnfinished,
+      waitUntil,
+      outer,
+    });
     if (res) holdEnd(res, scope);
     return scope;
   }

@@ -46,9 +46,9 @@ export function createRateLimiter(
     if (count > max || !store.countCall) return { ...local };
     try {
       const shared = await withDeadline(store.countCall(key, WINDOW), STORE_TIMEOUT);
-      local.count = shared.count;
-      local.endsAt = Date.now() + shared.ttl;
-      return { ...local };
+      const counter = { count: shared.count, endsAt: Date.now() + shared.ttl };
+      if (counter.count > max) counters.set(key, counter);
+      return counter;
     } catch {
       return { ...local, count };
     }

@@ -1,5 +1,6 @@
 // For an API that reports a dead token as 400, as Facebook's does. The SDK acts only on a 401.
 import type { IncomingHttpHeaders } from 'node:http';
+import { inBackground } from '../base/background.js';
 import { hasCode } from '../base/errors.js';
 import type { ProviderConnection, RequestContext } from '../flows/context.js';
 import { waitBriefly } from '../flows/refresh/confirmation.js';
@@ -25,7 +26,8 @@ export async function statusFor400(
   if (!ticket) return 400;
   try {
     const limit = (): Promise<void> => rateLimit('refresh', ticket.key);
-    await waitBriefly(freshTokens.replace({ ...context, ticket }, target, undefined, limit));
+    const check = freshTokens.replace({ ...context, ticket }, target, undefined, limit);
+    await waitBriefly(inBackground(check));
     return 400;
   } catch (error) {
     return hasCode(error, 'login_required') ? 401 : 400;

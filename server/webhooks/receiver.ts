@@ -1,5 +1,6 @@
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
 import { CloakroomError } from '../../shared/errors.js';
+import { inBackground } from '../base/background.js';
 import { asCloakroomError, describe } from '../base/errors.js';
 import type { Monitor } from '../base/monitor.js';
 import type { Store } from '../config/extensions.js';
@@ -77,7 +78,7 @@ export function webhookReceiver(
 
   return async (req, res) => {
     try {
-      await receive(req);
+      await inBackground(receive(req));
       if (!res.headersSent) res.writeHead(200, OWN_HEADERS).end();
     } catch (error) {
       deps.monitor.failed('webhook', undefined, error);

@@ -214,12 +214,34 @@ describe('the work is finished first', () => {
     expect((await next.post('/auth/refresh')).json.connections.main.generation).toBe(3);
   });
 
+  test('with the cookie store, also if the call that began the refresh has left', async () => {
+    const rig = await signedIn('setting', { store: 'cookie' });
+    const [held, leaving] = [holdReply(rig.provider), new AbortController()];
+    advanceClock(3590);
+    const first = rig.visitor.call('/api/me', { signal: leaving.signal });
+    await held.arrived;
+    leaving.abort();
+    await expect(first).rejects.toThrow('aborted');
+    setTimeout(held.release, SLOW);
+    expect((await rig.visitor.call('/api/me')).headers['set-cookie']).toBeDefined();
+  });
+
   test('and a refusal that it brings holds for that very request', async () => {
     const rig = await signedIn('node');
     rig.provider.revokeGrants();
     slowly(rig.provider, 'token');
     advanceClock(3601);
     expect((await rig.visitor.send('/auth/verify')).status).toBe(401);
+  });
+
+  test('and a dead token that an API reports as 400 gives a 401', async () => {
+    const main = { dialect: { errors: { dead: 'invalid_token' } } };
+    const rig = await signedIn('node', { main, script: { refreshTokens: false } });
+    rig.api.respond((_req, res) => res.writeHead(400).end('dead'));
+    rig.provider.intercept('userinfo', () =>
+      sleep(SLOW, { status: 401, body: { error: 'invalid_token' } }),
+    );
+    expect((await rig.visitor.call('/api/me')).status).toBe(401);
   });
 
   test("and holds up no other user's reply", async () => {

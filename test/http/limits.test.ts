@@ -70,14 +70,21 @@ describe('rate limits', () => {
     },
   );
 
-  test("follow a store's count into its next window, and spare the store a flood", async () => {
-    const counts = [1, 2, 1, 2, 3, 4];
-    const countCall = async () => ({ count: counts.shift(), ttl: 60_000 });
+  test.each([
+    [
+      'a store that counts more is believed, and then spared the flood',
+      [1, 4],
+      [302, 429, 429, 429, 429],
+    ],
+    ['a store that has missed some does not raise the limit', [1, 1, 1], [302, 302, 302, 429, 429]],
+  ])('%s', async (_, counts, expected) => {
+    let asked = 0;
+    const countCall = async () => ({ count: counts[asked++], ttl: 60_000 });
     const store = Object.assign(new OpenStore(), { countCall });
     const visitor = (await startRig({ store, rateLimit: { login: 3 } })).visitor();
     const statuses = [];
-    while (statuses.length < 7) statuses.push((await visitor.send('/auth/login')).status);
-    expect([statuses, counts]).toEqual([[302, 302, 302, 302, 302, 429, 429], [4]]);
+    while (statuses.length < 5) statuses.push((await visitor.send('/auth/login')).status);
+    expect([statuses, asked]).toEqual([expected, counts.length]);
   });
 
   test.skipIf(!hasRedis)('are shared through Redis, and still hold while it is down', async () => {

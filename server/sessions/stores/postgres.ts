@@ -100,7 +100,7 @@ export class PostgresStore implements Store {
     const [row] = await this.#counts.run(async () => {
       if (performance.now() - since > MAX_COUNT_WAIT)
         throw new Error('Too many counts are waiting.');
-      return this.#query(SQL.count, key, ttl);
+      return withDeadline(this.#query(SQL.count, key, ttl), MAX_COUNT_WAIT);
     });
     return { count: Number(row?.value), ttl: Number(row?.ttl) };
   }
