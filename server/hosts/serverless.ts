@@ -71,7 +71,7 @@ export class Serverless {
 
   #openScope(res: ServerResponse | undefined, offered?: WaitUntil): Scope {
     const { serverless, store, limits } = this.config;
-    const outer = currentScope();
+    const outer = offered ? undefined : currentScope();
     const waitUntil = waitUntilOf(serverless) ?? offered ?? workerdWaitUntil();
     // With the cookie store, a new token is saved only if it leaves with a reply.
     const holdsForJoined = store === 'cookie';

@@ -98,7 +98,8 @@ describe.each(Object.entries(PROXIES))('%s', (_, proxy) => {
     ),
   ])('answers a %s whose kept-alive connection closes with %i', async (method, status, count) => {
     const { call, calls } = await start(closesWhenReused(), proxy);
-    await call({ method });
+    // On Bun each method has its transport. undici keeps no connection after a HEAD.
+    await call({ method: method === 'HEAD' ? 'GET' : method });
     expect([(await call({ method })).status, calls.length]).toEqual([status, count]);
   });
 
