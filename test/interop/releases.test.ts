@@ -28,6 +28,7 @@ beforeAll(() => {
       cwd: ROOT,
     });
     execFileSync('tar', ['-xf', 'release.tar'], { cwd });
+    // koa-session and rate-limiter-flexible stay among the development dependencies for this.
     symlinkSync(join(ROOT, 'node_modules'), join(cwd, 'node_modules'));
     execFileSync('npm', ['run', script], { cwd });
   }

@@ -18,7 +18,7 @@ const MODULES = Object.entries(manifest.exports).flatMap(([path, target]) =>
   typeof target === 'string' ? [] : path.slice(2),
 );
 const WITHOUT_PEERS = MODULES.filter((name) => name !== 'react' && name !== 'vite');
-const IN_BROWSERS = MODULES.filter((name) => name !== 'server' && name !== 'vite');
+const IN_BROWSERS = MODULES.filter((name) => !['server', 'vite', 'cloudflare'].includes(name));
 
 const importsOf = (names: string[]) =>
   names.map((name) => `export * as ${name} from 'cloakroom-bff/${name}';\n`).join('');
