@@ -1,8 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import type { Session, User } from '../shared/wire.js';
-import { assembleHttp } from './assemble-http.js';
-import { assemble } from './assemble.js';
+import { assembleHttp, type Http } from './assemble-http.js';
+import { assemble, type Core } from './assemble.js';
 import { Lazy } from './base/lazy.js';
 import type { BffEvents } from './base/monitor.js';
 import { withOwnSecrets } from './config/callback-via.js';
@@ -96,8 +96,13 @@ export function makeBff(config: BffConfig, { isDev }: { isDev: boolean }): Bff {
   });
   if (!isBuilding()) parts.get();
   const router = (): Router => parts.get().http.router;
-  const run = async <T>(work: () => Promise<T>, context?: unknown): Promise<T> =>
-    parts.get().http.serverless.run(work, { context });
+  async function run<T>(
+    work: (made: { core: Core; http: Http }) => Promise<T>,
+    context?: unknown,
+  ): Promise<T> {
+    const made = parts.get();
+    return made.http.serverless.run(() => work(made), { context });
+  }
   let closing: Promise<void> | undefined;
 
   function sessionOf(who: Who): InSession {
@@ -120,29 +125,26 @@ export function makeBff(config: BffConfig, { isDev }: { isDev: boolean }): Bff {
       ),
 
     session: (req) =>
-      run(async () => {
-        const { core, http } = parts.get();
+      run(async ({ core, http }) => {
         return (await core.access.status(await contextOf(http.contexts, req))).session;
       }),
 
     requireUser: (req, rules) =>
-      run(() => {
-        const { core, http } = parts.get();
+      run(({ core, http }) => {
         const { access, providers } = core;
         return requireUser({ access, providers, contexts: http.contexts }, req, rules);
       }),
 
     api: (who, path, init) =>
-      run(() => {
-        const { core, http } = parts.get();
+      run(({ core, http }) => {
         const { site, access } = core;
         const { proxy, rateLimit } = http;
         return callApi({ site, access, proxy, rateLimit }, sessionOf(who), path, init);
       }),
 
     accessToken: (who, name) =>
-      run(async () => {
-        const { providers, access } = parts.get().core;
+      run(async ({ core }) => {
+        const { providers, access } = core;
         const provider = providers.pick(name ?? subjectOf(who, providers)?.provider.name);
         const inSession = sessionOf(who);
         const { tokens } = await inSession((context) => access.requireToken(context, provider));
@@ -150,8 +152,7 @@ export function makeBff(config: BffConfig, { isDev }: { isDev: boolean }): Bff {
       }),
 
     setClaims: (who, claims) =>
-      run(() => {
-        const { core, http } = parts.get();
+      run(({ core, http }) => {
         const { access, claimChanges, providers, storage } = core;
         return setClaims(
           { access, claimChanges, contexts: http.contexts, providers, storage },
@@ -161,8 +162,8 @@ export function makeBff(config: BffConfig, { isDev }: { isDev: boolean }): Bff {
       }),
 
     endSessions: (user) =>
-      run(() => {
-        const { providers, logouts } = parts.get().core;
+      run(({ core }) => {
+        const { providers, logouts } = core;
         const { provider, sub } = parseSubject(user, providers);
         return logouts.endSessions(provider, { sub }, 'host');
       }),

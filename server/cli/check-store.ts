@@ -3,7 +3,7 @@ import { withDeadline } from '../base/deadline.js';
 import { describe } from '../base/errors.js';
 import type { PostgresClient, RedisClient, Store } from '../config/extensions.js';
 import type { Config } from '../config/schema.js';
-import { hintFor } from '../sessions/stores/guarded.js';
+import { GuardedStore, hintFor } from '../sessions/stores/guarded.js';
 import { diskWarning, openStore } from '../sessions/stores/open.js';
 import { PostgresStore } from '../sessions/stores/postgres.js';
 import { RedisStore } from '../sessions/stores/redis.js';
@@ -22,13 +22,14 @@ export async function checkStore(config: Config): Promise<CheckResult[]> {
 
   // Only the log says why Redis cannot connect. The failed command says only that it gave up.
   let logged: string | undefined;
-  const log = (_: object, message: string): void => void (logged ??= message);
+  const note = (_: object, message: string): void => void (logged ??= message);
+  const log = { info: note, warn: note, error: note };
   const folder = /^file:(.*)/.exec(String(setting))?.[1];
   const server = String(setting).startsWith('postgres') ? 'PostgreSQL' : 'Redis';
   const timeout = limits.storeTimeoutSeconds * 1000;
   let store: Store | undefined;
   try {
-    store = openStore(config, { info: log, warn: log, error: log });
+    store = openStore(config, log);
     await withDeadline(writeAndRemove(store), timeout);
     return [
       ok(`Wrote to ${folder ?? server} and read it back.`),
@@ -49,7 +50,7 @@ export async function checkStore(config: Config): Promise<CheckResult[]> {
     return [fail(message, explained ? undefined : (hintFor(message) ?? defaultHint))];
   } finally {
     // After some errors in its URL, pg's pool never finishes closing.
-    await withDeadline(Promise.resolve(store?.close?.()), timeout).catch(() => {});
+    if (store) await new GuardedStore(store, timeout, log).close();
   }
 }
 

@@ -1,6 +1,7 @@
 import { executionAsyncResource } from 'node:async_hooks';
 import { parseArgs } from 'node:util';
 import { createLogger } from '../base/logger.js';
+import { isBun } from '../base/runtime.js';
 import { createBff } from '../bff.js';
 import { loadConfig } from '../config/load.js';
 import type { Config } from '../config/schema.js';
@@ -49,7 +50,7 @@ const retainedTicks: object[] = [];
  */
 function keepNextTickOptimized(): void {
   // Bun has no V8, and would print a warning.
-  if (!process.versions.bun) process.nextTick(() => retainedTicks.push(executionAsyncResource()));
+  if (!isBun) process.nextTick(() => retainedTicks.push(executionAsyncResource()));
 }
 
 function startupMessage(url: string, config: Config): string {

@@ -29,7 +29,7 @@ export function createRateLimiter(
   store: Store,
   callerOf: CallerReader,
 ): RateLimiter {
-  const app = appId(secret);
+  let app: string | undefined;
   // Unlike `max`, this takes no memory ahead of need.
   const counters = new LRUCache<string, Counter>({
     maxSize: MAX_COUNTERS,
@@ -57,6 +57,7 @@ export function createRateLimiter(
   return async (limit, from) => {
     if (!limits) return;
     const who = typeof from === 'string' ? from : callerOf(from).address;
+    app ??= appId(secret);
     const { count, endsAt } = await countCall(
       `rate:${app}:${limit}:${networkOf(who)}`,
       limits[limit],

@@ -170,7 +170,7 @@ export class Revocations {
   async #trySome(keys: string[]): Promise<void> {
     const start = randomInt(keys.length || 1);
     const some = [...keys.slice(start), ...keys.slice(0, start)].slice(0, MAX_PER_REQUEST);
-    const results = await Promise.all(some.map((key) => this.#try(key).catch(() => false)));
+    const results = await Promise.all(some.map((key) => this.#try(key)));
     if (results.includes(true)) this.retries.reset();
   }
 

@@ -9,7 +9,7 @@ import { until } from '../../support/redis-groups.js';
 import { COMPATIBILITY_DATE } from './bundle.js';
 
 // The binaries themselves, which need no install script.
-const binary = (path) => join(import.meta.dirname, 'node_modules', path);
+export const binary = (path) => join(import.meta.dirname, 'node_modules', path);
 const isArm = process.arch === 'arm64';
 export const BUN = binary(`@oven/bun-linux-${isArm ? 'aarch64' : 'x64'}/bin/bun`);
 const WORKERD = binary(`@cloudflare/workerd-linux-${isArm ? 'arm64' : '64'}/bin/workerd`);

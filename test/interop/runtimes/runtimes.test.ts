@@ -1,6 +1,5 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
@@ -9,10 +8,8 @@ import { SITE, startSite, tour } from '../../hosts/site.js';
 import { startForwardProxy } from '../../support/forward-proxy.js';
 import { eventually } from '../../support/time.js';
 import { startTls } from '../../support/tls-server.js';
-import { BUN as BUN_BINARY } from './remote.js';
+import { binary, BUN as BUN_BINARY } from './remote.js';
 
-// The binaries themselves, which need no install script.
-const binary = (path) => join(import.meta.dirname, 'node_modules', path);
 const BUN = [BUN_BINARY, '--no-install', SITE];
 const DENO = [
   binary(`@deno/linux-${process.arch}-glibc/deno`),
